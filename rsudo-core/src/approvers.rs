@@ -1,0 +1,198 @@
+//! Who may approve: OpenSSH's `allowed_signers` format, and the list of revoked keys.
+
+use crate::signature::{APPROVAL_NAMESPACE, check_key_type, fingerprint, signing_key};
+use crate::text::{self, excerpt, quote};
+use crate::time::Timestamp;
+use crate::{Error, Kind, Result};
+use ssh_key::certificate::CertType;
+use ssh_key::public::KeyData;
+use ssh_key::{Certificate, Fingerprint, PublicKey};
+
+/// One line of an approvers file.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    /// Comma-separated names; for an authority, patterns for the names it may certify.
+    pub principals: String,
+    pub key: KeyData,
+    pub is_authority: bool,
+    pub valid_after: Option<Timestamp>,
+    pub valid_before: Option<Timestamp>,
+    /// A time was written without `Z`. It is read as UTC, since the caller chooses sudo's `TZ`.
+    pub has_zoneless_time: bool,
+    namespaces: Option<String>,
+}
+
+impl Entry {
+    /// Reads one line; `None` for a blank line or a comment.
+    pub fn parse(line: &str) -> Result<Option<Self>> {
+        let line = line.trim();
+        if line.is_empty() || line.starts_with('#') {
+            return Ok(None);
+        }
+        let words = split_outside_quotes(line, |c| c == ' ' || c == '\t');
+        let key_at = |index| PublicKey::from_openssh(&words.get(index..index + 2)?.join(" ")).ok();
+        let (options, key) = match (key_at(1), key_at(2)) {
+            (Some(key), _) => ("", key),
+            (None, Some(key)) => (words[1], key),
+            (None, None) => return Err(bad("expected NAME [OPTIONS] KEY-TYPE KEY")),
+        };
+        check_key_type(key.key_data())?;
+        if key.key_data().is_certificate() {
+            return Err(bad("this is a certificate: list its authority with cert-authority"));
+        }
+        let mut entry = Self {
+            principals: words[0].trim_matches('"').to_owned(),
+            key: key.key_data().clone(),
+            is_authority: false,
+            valid_after: None,
+            valid_before: None,
+            has_zoneless_time: false,
+            namespaces: None,
+        };
+        for option in split_outside_quotes(options, |c| c == ',') {
+            entry.set_option(option)?;
+        }
+        Ok(Some(entry))
+    }
+
+    fn set_option(&mut self, option: &str) -> Result<()> {
+        let (name, value) = option.split_once('=').unwrap_or((option, ""));
+        let value = value.trim_matches('"');
+        let mut time = || {
+            let digits = value.trim_end_matches(['Z', 'z']).trim_end_matches("UTC");
+            self.has_zoneless_time |= digits == value;
+            Some(digits)
+                .filter(|digits| matches!(digits.len(), 8 | 12 | 14))
+                .and_then(|digits| Timestamp::from_digits(&format!("{digits:0<14}")))
+                .ok_or_else(|| bad(&format!("{name} takes a time like \"20270131Z\"")))
+        };
+        let is_new = match name.to_ascii_lowercase().as_str() {
+            "cert-authority" if name == option => !std::mem::replace(&mut self.is_authority, true),
+            "namespaces" => self.namespaces.replace(value.to_owned()).is_none(),
+            "valid-after" => self.valid_after.replace(time()?).is_none(),
+            "valid-before" => self.valid_before.replace(time()?).is_none(),
+            _ => return Err(bad(&format!("unknown option {}", quote(excerpt(option, 40))))),
+        };
+        is_new.then_some(()).ok_or_else(|| bad(&format!("{name} is given twice")))
+    }
+
+    /// The names by which this line knows the holder of `key`; `None` if it is about another key.
+    fn names_for(&self, key: &KeyData, now: Timestamp) -> Option<Result<Vec<String>>> {
+        let certificate = key.certificate().filter(|_| self.is_authority);
+        let concerns = certificate.map_or(signing_key(key), Certificate::signature_key);
+        let in_namespace = self.namespaces.as_ref().is_none_or(|l| in_list(l, APPROVAL_NAMESPACE));
+        if *concerns != self.key || self.is_authority != certificate.is_some() || !in_namespace {
+            return None;
+        }
+        Some(match (self.valid_after, self.valid_before, certificate) {
+            (Some(start), _, _) if now < start => Err(bad(&format!("is not valid until {start}"))),
+            (_, Some(end), _) if now > end => Err(bad(&format!("expired at {end}"))),
+            (_, _, Some(certificate)) => self.certified_names(certificate, now),
+            (_, _, None) => Ok(self.names().map(str::to_owned).collect()),
+        })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.principals.split(',').filter(|name| !name.is_empty() && !name.starts_with('!'))
+    }
+
+    fn certified_names(&self, certificate: &Certificate, now: Timestamp) -> Result<Vec<String>> {
+        if !(certificate.valid_after()..certificate.valid_before()).contains(&now.0) {
+            return Err(bad("has a certificate that has expired or is not yet valid"));
+        }
+        let authority = self.key.fingerprint(ssh_key::HashAlg::Sha256);
+        if certificate.validate_at(now.0, [&authority]).is_err() {
+            return Err(bad("has a certificate that its authority did not sign"));
+        }
+        if certificate.cert_type() != CertType::User || !certificate.critical_options().is_empty() {
+            return Err(bad("needs a user certificate with no critical options"));
+        }
+        let principals = certificate.valid_principals().iter();
+        Ok(principals.filter(|name| in_list(&self.principals, name)).cloned().collect())
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Approvers {
+    pub entries: Vec<Entry>,
+    /// Lines that were passed over. Leaving one out can only make fewer keys count.
+    pub problems: Vec<Error>,
+    revoked: Vec<String>,
+}
+
+impl Approvers {
+    pub fn add_file(&mut self, path: &str, contents: &[u8]) {
+        for (index, line) in text::decode(contents).lines().enumerate() {
+            match Entry::parse(line) {
+                Ok(entry) => self.entries.extend(entry),
+                Err(error) => self.problems.push(error.at(format_args!("{path}:{}", index + 1))),
+            }
+        }
+    }
+
+    /// Reads public keys, certificates or `SHA256:` fingerprints, one a line. A line that cannot
+    /// be read is an error, because it may be the one that matters.
+    pub fn add_revoked(&mut self, path: &str, contents: &[u8]) -> Result<()> {
+        for (index, line) in text::decode(contents).lines().enumerate() {
+            let words: Vec<_> = line.split_whitespace().take(2).collect();
+            let Some(first) = words.first().filter(|word| !word.starts_with('#')) else { continue };
+            let key = words.join(" ");
+            let revoked = (first.parse::<Fingerprint>().ok().filter(|print| print.is_sha256()))
+                .map(|print| print.to_string())
+                .or_else(|| Some(fingerprint(Certificate::from_openssh(&key).ok()?.public_key())))
+                .or_else(|| Some(fingerprint(PublicKey::from_openssh(&key).ok()?.key_data())));
+            self.revoked.push(revoked.ok_or_else(|| {
+                Kind::Usage
+                    .because(format!("{path}:{}: expected a public key or fingerprint", index + 1))
+                    .remedy("List one on each line; a binary KRL is not read")
+            })?);
+        }
+        Ok(())
+    }
+
+    pub fn is_revoked(&self, key: &KeyData) -> bool {
+        let authority = key.certificate().map(Certificate::signature_key);
+        authority.into_iter().chain([key]).any(|key| self.revoked.contains(&fingerprint(key)))
+    }
+
+    /// Every name that this host has for the holder of `key`: at least one.
+    pub fn identify(&self, key: &KeyData, now: Timestamp) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        let mut fault = "is not trusted on this host".to_owned();
+        for outcome in self.entries.iter().filter_map(|entry| entry.names_for(key, now)) {
+            match outcome {
+                Ok(found) => names.extend(found),
+                Err(error) => fault = error.cause,
+            }
+        }
+        if self.is_revoked(key) {
+            fault = "is revoked".to_owned();
+        } else if !names.is_empty() {
+            return Ok(names);
+        }
+        let skipped = self.problems.first().map(|problem| format!(" (skipped {})", problem.cause));
+        Err(Kind::Signature
+            .because(format!("the key {} {fault}{}", fingerprint(key), skipped.unwrap_or_default()))
+            .remedy("Ask another approver, or have root run: rsudo-grant trust NAME KEY.pub"))
+    }
+}
+
+fn bad(cause: &str) -> Error {
+    Kind::Usage.because(cause)
+}
+
+fn split_outside_quotes(text: &str, is_separator: impl Fn(char) -> bool) -> Vec<&str> {
+    let mut quoted = false;
+    let parts = text.split(|c| {
+        quoted ^= c == '"';
+        !quoted && is_separator(c)
+    });
+    parts.filter(|part| !part.is_empty()).collect()
+}
+
+/// OpenSSH's pattern list: some pattern matches, and none that starts with `!`.
+fn in_list(list: &str, name: &str) -> bool {
+    let matches = |pattern: &str| crate::pattern::glob_matches(pattern, name);
+    list.split(',').any(|pattern| !pattern.starts_with('!') && matches(pattern))
+        && !list.split(',').filter_map(|pattern| pattern.strip_prefix('!')).any(matches)
+}

@@ -1,0 +1,152 @@
+//! Layered configuration: defaults, then each file in turn, key by key.
+
+mod keys;
+
+pub use keys::{KEYS, Key, Value, find_key};
+
+use crate::pattern::Pattern;
+use crate::time::Duration;
+use crate::{Error, Kind, text};
+use toml::de::{DeTable, DeValue};
+
+/// Whose file a layer is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    System,
+    User,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Server {
+    pub url: Option<String>,
+    pub ca_cert: Option<String>,
+    pub proxy: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Policy {
+    pub allowed_commands: Vec<Pattern>,
+    pub auto_approve: Vec<Pattern>,
+    pub require_tty: bool,
+    pub quorum: usize,
+    pub max_grant: Duration,
+    pub password_groups: Vec<String>,
+    /// What sudoers lets gated users run; empty to leave that to the site's own rules.
+    pub sudoers_rule: String,
+    /// Whether `sudo -n` waits for an approver.
+    pub wait_non_interactive: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Audit {
+    pub log_file: String,
+    pub syslog: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub server: Server,
+    pub policy: Policy,
+    pub audit: Audit,
+    pub key_file: String,
+    pub default_timeout: Duration,
+    /// Each key that a file set, with that file, oldest first.
+    origins: Vec<(&'static str, String)>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            server: Server::default(),
+            policy: Policy {
+                allowed_commands: vec![Pattern::any()],
+                auto_approve: Vec::new(),
+                require_tty: false,
+                quorum: 1,
+                max_grant: Duration(12 * 3600),
+                password_groups: ["sudo", "wheel", "admin"].map(String::from).into(),
+                sudoers_rule: "ALL=(ALL:ALL) NOSETENV: ALL".into(),
+                wait_non_interactive: false,
+            },
+            audit: Audit { log_file: "/var/log/rsudo/audit.log".into(), syslog: true },
+            key_file: "~/.config/rsudo/client.key".into(),
+            default_timeout: Duration(300),
+            origins: Vec::new(),
+        }
+    }
+}
+
+/// What was wrong with one file.
+#[derive(Debug, Default)]
+pub struct Findings {
+    pub errors: Vec<Error>,
+    /// Keys that a user's file may not set. They were left alone.
+    pub ignored: Vec<Error>,
+}
+
+impl Config {
+    /// Lays a file over this configuration. Every key that can be read is applied even if others
+    /// cannot, so that one mistake does not hide who the administrators are.
+    pub fn merge(&mut self, path: &str, contents: &[u8], owner: Owner) -> Findings {
+        let text = text::decode(contents);
+        let place = |offset: usize| {
+            let newlines = text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
+            format!("{path}:{}", newlines + 1)
+        };
+        let mut findings = Findings::default();
+        let (root, syntax_errors) = DeTable::parse_recoverable(&text);
+        for error in syntax_errors {
+            let offset = error.span().map_or(0, |span| span.start);
+            findings.errors.push(Kind::Usage.because(error.message()).at(place(offset)));
+        }
+        for (name, offset, value) in entries(root.get_ref()) {
+            let outcome = match find_key(&name) {
+                _ if name == "version" => check_version(value),
+                Ok(key) if owner == Owner::User && key.is_protected() => {
+                    findings.ignored.push(key.protected_error().at(place(offset)));
+                    continue;
+                }
+                Ok(key) => self.set(key, &Value::from_toml(value), path),
+                Err(error) => Err(error),
+            };
+            findings.errors.extend(outcome.err().map(|error| error.at(place(offset))));
+        }
+        findings
+    }
+
+    /// Sets one key, and remembers where the value came from.
+    pub fn set(&mut self, key: &Key, value: &Value, origin: &str) -> crate::Result<()> {
+        key.write(self, value).map_err(|error| error.at(key.name))?;
+        self.origins.push((key.name, origin.to_owned()));
+        Ok(())
+    }
+
+    /// Where a key's value came from; `None` for a default.
+    pub fn origin(&self, name: &str) -> Option<&str> {
+        self.origins.iter().rfind(|(key, _)| *key == name).map(|(_, origin)| origin.as_str())
+    }
+}
+
+/// Each `section.key` of a file with its offset and value, in the order written.
+fn entries<'a>(root: &'a DeTable<'a>) -> Vec<(String, usize, &'a DeValue<'a>)> {
+    let mut entries = Vec::new();
+    for (section, value) in root {
+        let name = section.get_ref();
+        match value.get_ref().as_table() {
+            Some(table) => entries.extend(table.iter().map(|(key, value)| {
+                (format!("{name}.{}", key.get_ref()), key.span().start, value.get_ref())
+            })),
+            None => entries.push((name.to_string(), section.span().start, value.get_ref())),
+        }
+    }
+    entries.sort_by_key(|(_, offset, _)| *offset);
+    entries
+}
+
+/// A file that names no version is version 1.
+fn check_version(value: &DeValue) -> crate::Result<()> {
+    match Value::from_toml(value) {
+        Value::Number(1) => Ok(()),
+        _ => Err(Kind::Usage.because("this rsudo reads only version = 1").remedy("Upgrade rsudo")),
+    }
+}

@@ -1,0 +1,66 @@
+//! The one error type: a cause, a next step, and the exit code it maps to.
+
+use std::fmt;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// What kind of failure this is. The values are the exit codes of `rsudo`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Kind {
+    Rejected = 2,
+    Expired = 3,
+    Usage = 4,
+    Network = 5,
+    Signature = 6,
+    Refused = 7,
+}
+
+impl Kind {
+    pub fn from_code(code: u8) -> Option<Self> {
+        use Kind::*;
+        [Rejected, Expired, Usage, Network, Signature, Refused]
+            .into_iter()
+            .find(|kind| *kind as u8 == code)
+    }
+
+    pub fn because(self, cause: impl Into<String>) -> Error {
+        Error { kind: self, cause: cause.into(), remedy: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    pub kind: Kind,
+    pub cause: String,
+    pub remedy: Option<String>,
+}
+
+impl Error {
+    /// Sets the next step, as a sentence without its full stop.
+    pub fn remedy(self, remedy: impl Into<String>) -> Self {
+        Self { remedy: Some(remedy.into()), ..self }
+    }
+
+    /// Says where the cause lies: a file, a line or a field.
+    pub fn at(self, place: impl fmt::Display) -> Self {
+        Self { cause: format!("{place}: {}", self.cause), ..self }
+    }
+
+    pub fn into_kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
+    }
+}
+
+/// Always one line of printable text, whatever found its way into the cause.
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&crate::text::printable(&self.cause))?;
+        match &self.remedy {
+            Some(remedy) => write!(f, ". {}", crate::text::printable(remedy)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,135 @@
+//! The risks that an approver or administrator is told about.
+
+use crate::command::{Mode, Resolved, file_name};
+use crate::pattern::Pattern;
+use crate::text::Bytes;
+use crate::{Error, Kind, Result};
+use std::fmt;
+use std::str::FromStr;
+
+/// Shells, interpreters, editors, pagers and launchers, without any version suffix.
+const RUNS_ANYTHING: &str = "ash bash busybox csh dash fish ksh mksh nu pwsh rbash sh tcsh zsh \
+    awk bun deno expect gawk gdb guile irb java lua luajit mawk node nodejs perl php pypy python \
+    ruby sed tclsh \
+    ed editor emacs ex hx jed joe mcedit micro nano nvim pico rvim sensible-editor vi view vim \
+    vimdiff \
+    less man more most pager pg sensible-pager \
+    chroot doas env find flock ionice ld-linux make nice nohup nsenter pkexec runuser screen script \
+    setpriv setsid stdbuf strace su sudo systemd-run taskset time timeout tmux unshare watch xargs";
+
+/// Text in a program, argument or variable that points at the machinery which guards root.
+const GUARD_WORDS: [&str; 8] =
+    ["sudo", "pam.d", "pam.conf", "pam_", "pam-", "libpam", "nsswitch", "authselect"];
+const GUARD_FOLDERS: [&str; 7] = [
+    "/etc/pam.d",
+    "/etc/security",
+    "/etc/sudoers",
+    "/etc/rsudo",
+    "/run/rsudo",
+    "/var/lib/rsudo",
+    "/var/log/rsudo",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Warning {
+    RunsAnything,
+    ChangeableProgram,
+    ChangeablePath,
+    TouchesSudo,
+}
+
+/// A path that an argument names, as the host found it.
+pub struct PathArgument {
+    pub target: Bytes,
+    pub changeable: bool,
+}
+
+impl Warning {
+    pub const ALL: [Self; 4] =
+        [Self::RunsAnything, Self::ChangeableProgram, Self::ChangeablePath, Self::TouchesSudo];
+
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::RunsAnything => "runs-anything",
+            Self::ChangeableProgram => "changeable-program",
+            Self::ChangeablePath => "changeable-path",
+            Self::TouchesSudo => "touches-sudo",
+        }
+    }
+
+    /// Part of the signed format, so that a requester cannot word a warning.
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::RunsAnything => "a shell, interpreter, editor or pager amounts to full root",
+            Self::ChangeableProgram => "the requester can change the program",
+            Self::ChangeablePath => "the requester can change a path in the arguments",
+            Self::TouchesSudo => "this touches sudo, PAM or rsudo itself",
+        }
+    }
+
+    pub fn for_command(resolved: &Resolved, paths: &[PathArgument]) -> Vec<Self> {
+        let command = &resolved.command;
+        let applies = |warning: &Self| match warning {
+            Self::RunsAnything => {
+                command.mode != Mode::Direct
+                    || runs_anything(&command.program)
+                    || runs_anything(&resolved.target)
+            }
+            Self::ChangeableProgram => resolved.replaceable,
+            Self::ChangeablePath => paths.iter().any(|path| path.changeable),
+            Self::TouchesSudo => {
+                let targets = paths.iter().map(|path| &path.target);
+                let mut places = targets.chain([&command.directory, &resolved.target]);
+                command.words().chain(&command.variables).any(|word| names_guard(word))
+                    || places.any(|place| in_guard_folder(place))
+            }
+        };
+        Self::ALL.into_iter().filter(applies).collect()
+    }
+
+    /// No patterns at all means any command.
+    pub fn for_patterns(patterns: &[Pattern]) -> Vec<Self> {
+        let may_run_anything = |pattern: &Pattern| match pattern.program() {
+            Some(program) => runs_anything(&program),
+            None => RUNS_ANYTHING.split(' ').any(|name| pattern.may_name(name)),
+        };
+        let applies = |warning: &Self| match warning {
+            Self::RunsAnything => patterns.is_empty() || patterns.iter().any(may_run_anything),
+            Self::TouchesSudo => patterns.iter().any(|p| names_guard(p.to_string().as_bytes())),
+            Self::ChangeableProgram | Self::ChangeablePath => false,
+        };
+        Self::ALL.into_iter().filter(applies).collect()
+    }
+}
+
+/// `python3.11`, `vim.basic` and `emacs-nox` count as `python`, `vim` and `emacs`.
+pub fn runs_anything(program: &[u8]) -> bool {
+    RUNS_ANYTHING.split(' ').any(|name| {
+        let suffix = file_name(program).strip_prefix(name.as_bytes());
+        matches!(suffix, Some([] | [b'0'..=b'9' | b'.' | b'-', ..]))
+    })
+}
+
+fn names_guard(word: &[u8]) -> bool {
+    let word = String::from_utf8_lossy(word);
+    GUARD_WORDS.iter().chain(&GUARD_FOLDERS).any(|guard| word.contains(guard))
+}
+
+fn in_guard_folder(path: &[u8]) -> bool {
+    GUARD_FOLDERS.iter().any(|folder| path.starts_with(folder.as_bytes()))
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.code(), self.text())
+    }
+}
+
+impl FromStr for Warning {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let known = Self::ALL.into_iter().find(|warning| warning.to_string() == text);
+        known.ok_or_else(|| Kind::Usage.because("this is not a known warning"))
+    }
+}
