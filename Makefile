@@ -1,0 +1,118 @@
+# make             build everything
+# make install     install under DESTDIR and PREFIX; changes no PAM or sudoers file
+# make uninstall   undo `rsudo-grant setup`, then remove what was installed
+# make demo        show rsudo at work in a throwaway host
+# make shell       open a shell in a throwaway host
+# make test        run every test; `make e2e T=NAME` runs matching end-to-end tests only
+# make bench       measure speed against its targets
+
+# Each is a package with a program of the same name and a src/cli.rs.
+PROGRAMS = rsudo-grant
+# Helpers that no person runs, built by the package `rsudo`.
+HELPERS = $(if $(filter rsudo,$(PROGRAMS)),rsudo-relay)
+
+PREFIX ?= /usr
+SYSCONFDIR ?= /etc
+MULTIARCH := $(or $(shell $(CC) -print-multiarch 2>/dev/null),$(shell uname -m)-linux-gnu)
+LIB := $(if $(wildcard /usr/lib/$(MULTIARCH)),lib/$(MULTIARCH),$(if $(wildcard /usr/lib64/security),lib64,lib))
+LIBDIR ?= $(PREFIX)/$(LIB)
+
+# The sudo that `make demo` and `make shell` use: sudo, sudo-rs-oldest or sudo-rs-newest.
+HOST_SUDO ?= sudo
+
+CARGO ?= cargo
+PROFILE = release
+TARGET = $(abspath $(or $(CARGO_TARGET_DIR),target))
+OUT = $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
+MODULES = $(TARGET)/module
+STAGE = $(OUT)/stage
+BUILT = $(addprefix $(OUT)/,$(PROGRAMS) $(HELPERS) share) \
+	$(MODULES)/libpam_rsudo.so $(MODULES)/libnss_rsudo.so
+SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
+RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
+
+HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount passwd procps util-linux
+TEST_PACKAGES = acl ansible-core binutils logrotate man-db openssh-client strace
+
+export RSUDO_PROGRAMS = $(PROGRAMS)
+
+.PHONY: build install install-files uninstall stage host-packages test-packages \
+	demo shell test e2e bench lint clean
+.NOTPARALLEL:
+
+build:
+	$(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
+	$(CARGO) build --profile $(PROFILE) $(SELECT)
+	@rm -rf $(OUT)/share
+	$(OUT)/xtask $(OUT)/share
+
+# After `make && sudo make install`, root must not leave its own files in the caller's tree.
+ALREADY_BUILT = $(if $(filter-out $(wildcard $(BUILT)),$(BUILT)),,$(filter 0,$(shell id -u)))
+
+install: $(if $(ALREADY_BUILT),,build) install-files
+	$(if $(DESTDIR),,ldconfig)
+
+install-files:
+	@scripts/put 0644 $(MODULES)/libpam_rsudo.so "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so"
+	@scripts/put 0644 $(MODULES)/libnss_rsudo.so "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
+	@set -e; for name in $(PROGRAMS); do \
+		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/bin/$$name"; done
+	@set -e; for name in $(HELPERS); do \
+		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/libexec/rsudo/$$name"; done
+	@scripts/put 0644 $(OUT)/share "$(DESTDIR)$(PREFIX)/share"
+	@scripts/put 0644 conf "$(DESTDIR)$(PREFIX)/share/doc/rsudo/examples"
+	@scripts/put 0644 conf/logrotate "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
+
+# The undo comes first: sudo must never be left naming a module that is gone.
+uninstall:
+	$(if $(DESTDIR),,if [ -e "$(PREFIX)/bin/rsudo-grant" ]; then "$(PREFIX)/bin/rsudo-grant" setup --undo; fi)
+	rm -f "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so" "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
+	rm -f "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
+	rm -rf "$(DESTDIR)$(PREFIX)/libexec/rsudo" "$(DESTDIR)$(PREFIX)/share/doc/rsudo"
+	set -e; at="$(DESTDIR)$(PREFIX)"; for name in $(PROGRAMS); do \
+		rm -f "$$at"/bin/$$name "$$at"/share/man/man[18]/$$name.[18] \
+			"$$at"/share/man/man[18]/$$name-*.[18] \
+			"$$at"/share/bash-completion/completions/$$name \
+			"$$at"/share/zsh/site-functions/_$$name \
+			"$$at"/share/fish/vendor_completions.d/$$name.fish; done
+	$(if $(DESTDIR),,ldconfig)
+
+# What scripts/throwaway-host needs: rsudo as `make install` lays it out, and the three sudos.
+stage: host-packages build
+	@scripts/fetch-sudos $(STAGE)/sudos
+	@rm -rf $(STAGE)/root
+	@mkdir -p $(STAGE)/scratch
+	@$(MAKE) -s install-files PROFILE=$(PROFILE) DESTDIR=$(STAGE)/root \
+		PREFIX=/usr SYSCONFDIR=/etc LIBDIR=/usr/$(LIB)
+
+host-packages:
+	@scripts/install-packages $(HOST_PACKAGES)
+
+test-packages:
+	@scripts/install-packages $(HOST_PACKAGES) $(TEST_PACKAGES)
+
+# The programs build several times faster unoptimised. The two libraries are always the real thing.
+demo shell test e2e: PROFILE = dev
+
+demo shell: stage
+	@scripts/throwaway-host $(STAGE) $(HOST_SUDO) -- /run/throwaway/scripts/$@
+
+# Selecting what `cargo test` selects gives the same features, so nothing is compiled twice.
+test: SELECT = --workspace --bins --tests
+test: test-packages stage
+	$(CARGO) test $(RUNNER) --workspace --no-fail-fast
+
+e2e: test-packages stage
+	$(CARGO) test $(RUNNER) -p rsudo-tests --test e2e -- $(T)
+
+bench: stage
+	$(CARGO) bench $(RUNNER) -p rsudo-tests --bench speed -- $(T)
+
+lint: host-packages
+	@scripts/install-packages shellcheck
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --workspace --all-targets -- -D warnings
+	git grep -lzE --untracked '^#! ?/.*\b(ba)?sh\b' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck
+
+clean:
+	$(CARGO) clean
