@@ -2,3 +2,4 @@
 //! Run it with `make e2e`; see `docs/testing.md`.
 
 mod harness;
+mod sudo_facts;
