@@ -43,6 +43,8 @@ pub struct SudoArgs {
     pub user: Option<String>,
     pub group: Option<String>,
     pub non_interactive: bool,
+    /// `-S` or `-A`: a program stands ready with a password.
+    pub brings_password: bool,
     pub variables: Vec<Bytes>,
     /// The command as typed.
     pub words: Vec<Bytes>,
@@ -105,7 +107,8 @@ impl SudoArgs {
 
     fn flag(&mut self, letter: u8) -> Option<()> {
         match letter {
-            b'A' | b'B' | b'b' | b'H' | b'k' | b'N' | b'S' => {}
+            b'B' | b'b' | b'H' | b'k' | b'N' => {}
+            b'A' | b'S' => self.brings_password = true,
             b'n' => self.non_interactive = true,
             b'i' if self.mode != Mode::Shell => self.mode = Mode::Login,
             b's' if self.mode != Mode::Login => self.mode = Mode::Shell,

@@ -1,0 +1,30 @@
+//! Reads the keys that this host trusts, and those it has revoked.
+
+use crate::folder::{drop_ins, read_root_file};
+use crate::paths;
+use rsudo_core::Result;
+use rsudo_core::approvers::Approvers;
+use std::path::PathBuf;
+
+/// What package managers and editors leave behind. A key in one of these was meant to be gone.
+const LEFTOVERS: [&str; 6] = [".bak", ".orig", ".dpkg-", ".rpmsave", ".rpmnew", ".ucf-"];
+
+pub fn files() -> Result<Vec<PathBuf>> {
+    let is_current = |name: &str| {
+        let extension = name.rfind('.').map_or("", |dot| &name[dot..]);
+        !LEFTOVERS.iter().any(|leftover| extension.starts_with(leftover))
+    };
+    let mut files = vec![paths::APPROVERS.into()];
+    files.extend(drop_ins(paths::APPROVERS_FOLDER, is_current)?);
+    Ok(files)
+}
+
+pub fn load() -> Result<Approvers> {
+    let mut approvers = Approvers::default();
+    for path in files()? {
+        approvers.add_file(&path.to_string_lossy(), &read_root_file(&path)?.unwrap_or_default());
+    }
+    let revoked = read_root_file(paths::REVOKED_KEYS)?.unwrap_or_default();
+    approvers.add_revoked(paths::REVOKED_KEYS, &revoked)?;
+    Ok(approvers)
+}

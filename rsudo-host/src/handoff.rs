@@ -1,0 +1,164 @@
+//! How `rsudo` hands an errand to the module, through a sudo that knows nothing of it.
+//!
+//! `RSUDO_TXN` is the number of an inherited in-memory file. Its first byte is the module's reply
+//! and the rest is the errand. A file in memory has no path to race on, cannot block, and holds
+//! more than a variable can. The module trusts nothing in it.
+
+use crate::{failed, sys};
+use nix::fcntl::{FcntlArg, SealFlag, fcntl};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use rsudo_core::armor;
+use rsudo_core::command::RunAs;
+use rsudo_core::fields::{Reader, Writer};
+use rsudo_core::pattern::Pattern;
+use rsudo_core::request::Window;
+use rsudo_core::text::{number, quote, unquote_str};
+use rsudo_core::time::Duration;
+use rsudo_core::{Kind, Result};
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+
+pub const VARIABLE: &str = "RSUDO_TXN";
+const VERSION: u32 = 1;
+const MAX_BYTES: u64 = armor::MAX_BYTES as u64 + 4096;
+/// Only a file made for the purpose has these, so the caller cannot point root at one of sudo's own.
+const SEALS: SealFlag =
+    SealFlag::F_SEAL_GROW.union(SealFlag::F_SEAL_SHRINK).union(SealFlag::F_SEAL_SEAL);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Task {
+    /// Spend this signed request: with the command that it names, or with `sudo -v` for a window.
+    Present(String),
+    /// Run the command if something allows it, asking an approver if need be.
+    Run,
+    /// With `sudo -v`: ask an approver for this window.
+    Request(Window),
+    /// With `sudo -v`: give back the caller's own grants.
+    Release,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Errand {
+    pub task: Task,
+    /// How long to wait for an approver.
+    pub timeout: Option<Duration>,
+    /// Print refusals only.
+    pub quiet: bool,
+}
+
+/// How far the module got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reply {
+    /// sudo never asked the module, or the caller is not gated.
+    None,
+    /// The module said yes. sudoers may still say no.
+    Admitted,
+    /// The session is open, so sudo's exit status is the command's.
+    Started,
+    /// The module has printed why.
+    Refused(Kind),
+}
+
+impl Errand {
+    fn text(&self) -> String {
+        let mut out = Writer::versioned(VERSION);
+        out.each("Timeout", self.timeout);
+        out.field("Quiet", self.quiet);
+        match &self.task {
+            Task::Present(document) => {
+                out.field("Task", "present");
+                return out.finish() + document;
+            }
+            Task::Run => out.field("Task", "run"),
+            Task::Release => out.field("Task", "release"),
+            Task::Request(window) => {
+                out.field("Task", "request");
+                out.field("Window", window.duration);
+                out.each("Scope", &window.commands);
+                out.each("Run-As", window.run_as.as_ref().map(|run_as| quote(&run_as.user)));
+            }
+        }
+        out.finish()
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let mut fields = Reader::versioned(text, VERSION)?;
+        let timeout = fields.optional("Timeout", str::parse)?;
+        let quiet = fields.required("Quiet", |value| Ok(value == "true"))?;
+        let task = match fields.required("Task", Ok)? {
+            "present" => Task::Present(text[fields.consumed().len()..].to_owned()),
+            "run" => Task::Run,
+            "release" => Task::Release,
+            "request" => Task::Request(Window {
+                duration: fields.required("Window", str::parse)?,
+                commands: fields.repeated("Scope", Pattern::parse_canonical)?,
+                run_as: fields.optional("Run-As", unquote_str)?.map(RunAs::user),
+            }),
+            _ => return Err(Kind::Usage.because("unknown task")),
+        };
+        Ok(Self { task, timeout, quiet })
+    }
+}
+
+pub struct Handoff(File);
+
+impl Handoff {
+    /// For `rsudo`. The file stays open across exec.
+    pub fn create(errand: &Errand) -> Result<Self> {
+        let create = || -> std::io::Result<File> {
+            let mut file = File::from(memfd_create("rsudo", MFdFlags::MFD_ALLOW_SEALING)?);
+            file.write_all(format!("\0{}", errand.text()).as_bytes())?;
+            fcntl(&file, FcntlArg::F_ADD_SEALS(SEALS))?;
+            Ok(file)
+        };
+        create().map(Self).map_err(failed("create", "a file in memory"))
+    }
+
+    /// The value for [`VARIABLE`].
+    pub fn value(&self) -> String {
+        self.0.as_raw_fd().to_string()
+    }
+
+    pub fn reply(&self) -> Reply {
+        let mut code = [0];
+        let _ = self.0.read_at(&mut code, 0);
+        match code {
+            [b'A'] => Reply::Admitted,
+            [b'S'] => Reply::Started,
+            [code] => Kind::from_code(code).map_or(Reply::None, Reply::Refused),
+        }
+    }
+
+    /// For the module. The errand is copied out once, since the caller can still write to the file.
+    pub fn receive(value: &[u8]) -> Result<(Self, Errand)> {
+        let receive = || {
+            let file =
+                File::from(sys::duplicate(number(std::str::from_utf8(value).ok()?).ok()?).ok()?);
+            let seals = SealFlag::from_bits_truncate(fcntl(&file, FcntlArg::F_GET_SEALS).ok()?);
+            let size = file.metadata().ok()?.len();
+            if !seals.contains(SEALS) || !(1..=MAX_BYTES).contains(&size) {
+                return None;
+            }
+            let mut contents = vec![0; usize::try_from(size - 1).ok()?];
+            file.read_exact_at(&mut contents, 1).ok()?;
+            Some((Self(file), Errand::parse(std::str::from_utf8(&contents).ok()?).ok()?))
+        };
+        receive().ok_or_else(|| {
+            Kind::Usage
+                .because(format!("{VARIABLE} was not set by this version of rsudo"))
+                .remedy(format!("Unset {VARIABLE}"))
+        })
+    }
+
+    pub fn answer(&self, reply: Reply) {
+        let code = match reply {
+            Reply::None => 0,
+            Reply::Admitted => b'A',
+            Reply::Started => b'S',
+            Reply::Refused(kind) => kind as u8,
+        };
+        let _ = self.0.write_at(&[code], 0);
+    }
+}

@@ -1,0 +1,52 @@
+//! What rsudo knows about one host, and the root-owned state that it keeps there.
+//!
+//! Most of this runs inside sudo, whose caller can stop or kill it at any instruction. So nothing
+//! here takes a lock, and every change is one atomic step or safe to leave half done.
+
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+pub mod accounts;
+pub mod approvers;
+pub mod audit;
+pub mod config;
+pub mod folder;
+pub mod grants;
+pub mod handoff;
+pub mod identity;
+pub mod outbox;
+pub mod paths;
+pub mod process;
+pub mod relay;
+pub mod requests;
+pub mod resolve;
+pub mod running;
+pub mod spent;
+pub mod standing;
+pub mod sudoers;
+#[allow(unsafe_code)]
+pub mod sys;
+mod walk;
+pub mod windows;
+
+use rsudo_core::{Error, Kind};
+use std::io;
+use std::path::Path;
+
+/// The next step for a fault that only an administrator can mend.
+pub const ASK_FOR_CHECK: &str = "An administrator can find the fault with: rsudo-grant check";
+
+/// Turns a failed system call into a refusal that names the action and the path.
+pub fn failed<E: Into<io::Error>>(action: &str, path: impl AsRef<Path>) -> impl FnOnce(E) -> Error {
+    move |error| {
+        let cause = format!("cannot {action} {}: {}", path.as_ref().display(), error.into());
+        Kind::Refused.because(cause).remedy(ASK_FOR_CHECK)
+    }
+}
+
+/// Treats a missing file as `None`.
+pub fn if_present<T, E: Into<io::Error>>(result: Result<T, E>) -> io::Result<Option<T>> {
+    match result.map_err(Into::into) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,136 @@
+//! The sudo calls that are running or waiting now: one file for each in `/run/rsudo`.
+//!
+//! A file's name says which process and whose authority, so it serves even when a full disk leaves
+//! it empty. Its contents only describe the command.
+
+use crate::folder::Folder;
+use crate::paths;
+use crate::process::Process;
+use rsudo_core::Result;
+use rsudo_core::fields::{Reader, Writer};
+use rsudo_core::text::{excerpt, number, quote, unquote_str};
+use rsudo_core::time::Timestamp;
+use std::io::Write;
+
+/// The variable that an admitted command inherits, set to its [`Entry::tag`].
+pub const TAG_VARIABLE: &str = "RSUDO_ADMISSION";
+/// Stands for the id of a call that an auto-approve rule admitted.
+pub const BY_RULE: &str = "rule";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Running,
+    /// Waiting for an approver.
+    Pending,
+}
+
+impl State {
+    fn folder(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Pending => "pending",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub state: State,
+    /// sudo's own pid.
+    pub pid: i32,
+    pub started_ms: u64,
+    pub uid: u32,
+    /// The grant's id, the request's id or [`BY_RULE`].
+    pub id: String,
+    pub command: String,
+    /// When it was admitted, or when the request expires.
+    pub time: Option<Timestamp>,
+}
+
+impl Entry {
+    pub fn new(
+        state: State,
+        sudo: &Process,
+        uid: u32,
+        id: &str,
+        command: &str,
+        time: Timestamp,
+    ) -> Self {
+        let (id, command) = (id.to_owned(), excerpt(command, 1000));
+        Self {
+            state,
+            pid: sudo.pid,
+            started_ms: sudo.started_ms,
+            uid,
+            id,
+            command,
+            time: Some(time),
+        }
+    }
+
+    /// Shared by every command that one user runs under one grant.
+    pub fn tag(&self) -> String {
+        format!("{}-{}", self.uid, self.id)
+    }
+
+    pub fn sudo(&self) -> Option<Process> {
+        Process::find(self.pid, self.started_ms)
+    }
+
+    fn name(&self) -> String {
+        format!("{}-{}-{}", self.pid, self.started_ms, self.tag())
+    }
+
+    pub fn add(&self) -> Result<()> {
+        let folder = Folder::ensure(paths::RUN, 0o755)?.ensure_child(self.state.folder(), 0o755)?;
+        let mut out = Writer::versioned(VERSION);
+        out.field("Command", quote(&self.command));
+        out.each("Time", self.time);
+        // Only the user's own `rsudo status` needs to read one, and only while it is pending.
+        if let Some(mut file) = folder.create(&self.name(), 0o600)? {
+            let _ = file.write_all(out.finish().as_bytes());
+            if self.state == State::Pending {
+                let _ = std::os::unix::fs::fchown(&file, Some(self.uid), None);
+            }
+        }
+        Ok(())
+    }
+
+    /// Of several callers who race, one gets `true`.
+    pub fn remove(&self) -> Result<bool> {
+        let folder = Folder::open_below(paths::RUN, &[self.state.folder()])?;
+        folder.map_or(Ok(false), |folder| folder.remove(&self.name()))
+    }
+
+    /// Every entry, oldest first, including those whose sudo was killed before it could tidy up.
+    pub fn all(state: State) -> Result<Vec<Self>> {
+        let Some(folder) = Folder::open_below(paths::RUN, &[state.folder()])? else {
+            return Ok(Vec::new());
+        };
+        let mut entries: Vec<_> =
+            folder.names()?.iter().filter_map(|name| Self::read(state, &folder, name)).collect();
+        entries.sort_by_key(|entry| (entry.started_ms, entry.pid));
+        Ok(entries)
+    }
+
+    fn read(state: State, folder: &Folder, name: &str) -> Option<Self> {
+        let [pid, started_ms, uid, id] = name.split('-').collect::<Vec<_>>().try_into().ok()?;
+        let (pid, started_ms, uid) =
+            (number(pid).ok()?, number(started_ms).ok()?, number(uid).ok()?);
+        let describe = || {
+            let path = folder.path(name);
+            let contents =
+                crate::folder::read_bounded(&std::fs::File::open(&path).ok()?, &path).ok()?;
+            let text = String::from_utf8(contents).ok()?;
+            let mut fields = Reader::versioned(&text, VERSION).ok()?;
+            Some((
+                fields.required("Command", unquote_str).ok()?,
+                fields.optional("Time", str::parse).ok()?,
+            ))
+        };
+        let (command, time) = describe().unwrap_or_default();
+        let command = rsudo_core::text::printable(&command);
+        Some(Self { state, pid, started_ms, uid, id: id.to_owned(), command, time })
+    }
+}

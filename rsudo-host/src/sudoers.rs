@@ -1,0 +1,78 @@
+//! Reads sudoers with its includes, in the order that sudo does.
+
+use crate::folder::{drop_ins, untrusted};
+use crate::{failed, identity, if_present, paths};
+use rsudo_core::Result;
+use rsudo_core::sudoers::{Include, include, logical_lines, secure_path};
+use std::path::{Path, PathBuf};
+
+pub const MAIN: &str = "/etc/sudoers";
+/// sudo-rs reads this instead, if it exists.
+pub const MAIN_RS: &str = "/etc/sudoers-rs";
+const MAX_DEPTH: usize = 16;
+
+pub struct Line {
+    pub file: PathBuf,
+    pub number: usize,
+    pub text: String,
+}
+
+impl Line {
+    pub fn is_ours(&self) -> bool {
+        self.file == Path::new(paths::DROP_IN)
+    }
+
+    /// Whether this line grants or denies something, rather than setting or naming something.
+    pub fn is_rule(&self) -> bool {
+        let first = self.text.split([' ', '\t']).next().unwrap_or_default();
+        !first.starts_with("Defaults") && !first.ends_with("_Alias")
+    }
+}
+
+pub fn read(main: &str) -> Result<Vec<Line>> {
+    let mut lines = Vec::new();
+    read_into(&mut lines, main.as_ref(), 0)?;
+    Ok(lines)
+}
+
+fn read_into(lines: &mut Vec<Line>, file: &Path, depth: usize) -> Result<()> {
+    if depth > MAX_DEPTH {
+        return Err(untrusted(file, "is included too deeply"));
+    }
+    let contents = if_present(std::fs::read(file)).map_err(failed("read", file))?;
+    let locate = |path: &str| -> Result<PathBuf> {
+        let host = if path.contains("%h") { identity::hostname()? } else { String::new() };
+        let path = path.replace("%h", host.split('.').next().unwrap_or_default());
+        Ok(file.parent().unwrap_or(file).join(path.replace("\\ ", " ")))
+    };
+    for (number, text) in logical_lines(&String::from_utf8_lossy(&contents.unwrap_or_default())) {
+        let included = match include(&text) {
+            Some(Include::File(path)) => vec![locate(path)?],
+            Some(Include::Folder(path)) => drop_ins(locate(path)?, |name| !name.contains('.'))?,
+            None => {
+                lines.push(Line { file: file.to_owned(), number, text });
+                continue;
+            }
+        };
+        included.iter().try_for_each(|path| read_into(lines, path, depth + 1))?;
+    }
+    Ok(())
+}
+
+/// The main files that exist. Which one counts depends on which sudo is running.
+pub fn mains() -> Vec<&'static str> {
+    let found: Vec<_> =
+        [MAIN, MAIN_RS].into_iter().filter(|main| Path::new(main).exists()).collect();
+    if found.is_empty() { vec![MAIN] } else { found }
+}
+
+/// The path that sudo searches for a gated user's command, if every main file agrees on it.
+pub fn search_path() -> Result<String> {
+    let path_in =
+        |main| Ok(secure_path(read(main)?.iter().map(|line| line.text.as_str()))?.to_owned());
+    let mut paths = mains().into_iter().map(path_in).collect::<Result<Vec<String>>>()?;
+    paths.dedup();
+    let [path] = <[String; 1]>::try_from(paths)
+        .map_err(|_| untrusted(MAIN_RS.as_ref(), "sets another secure_path than /etc/sudoers"))?;
+    Ok(path)
+}

@@ -1,0 +1,97 @@
+//! The system calls that have no safe wrapper. All of this crate's unsafe code is here.
+
+use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::signal::{SigSet, Signal};
+use nix::unistd::{Gid, Uid, setgroups, setresgid, setresuid, setsid};
+use nix::{NixPath, errno::Errno};
+use std::io;
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+
+fn auxiliary(key: libc::c_ulong) -> libc::c_ulong {
+    // SAFETY: getauxval only reads the vector that the kernel passed at exec.
+    unsafe { libc::getauxval(key) }
+}
+
+/// The real user and group at exec. sudo changes its ids as it works; these stay put.
+pub fn ids_at_exec() -> (Uid, Gid) {
+    let id = |key| u32::try_from(auxiliary(key)).unwrap_or(u32::MAX);
+    (Uid::from_raw(id(libc::AT_UID)), Gid::from_raw(id(libc::AT_GID)))
+}
+
+/// Whether an ordinary user started this program and it is setuid root.
+pub fn is_setuid_root() -> bool {
+    auxiliary(libc::AT_EUID) == 0 && !ids_at_exec().0.is_root()
+}
+
+/// Whether a file has a POSIX access control list, or may have one.
+pub(crate) fn may_have_acl(path: &Path) -> bool {
+    let size = path.with_nix_path(|path| {
+        let name = c"system.posix_acl_access";
+        // SAFETY: both strings end in NUL, and a size of zero asks only for the value's length.
+        Errno::result(unsafe {
+            libc::lgetxattr(path.as_ptr(), name.as_ptr(), std::ptr::null_mut(), 0)
+        })
+    });
+    !matches!(size, Ok(Err(Errno::ENODATA | Errno::EOPNOTSUPP)))
+}
+
+/// Copies a descriptor that is known only by its number.
+pub(crate) fn duplicate(number: RawFd) -> io::Result<OwnedFd> {
+    // SAFETY: fcntl takes any number, and fails if it is not an open descriptor.
+    let copy = Errno::result(unsafe { libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 3) })?;
+    // SAFETY: the copy is new, so nothing else owns it.
+    Ok(unsafe { OwnedFd::from_raw_fd(copy) })
+}
+
+/// Makes `command` start as this user alone, in a session of its own, with nothing of this
+/// process's environment, directory, signal mask or descriptors.
+pub fn isolate(command: &mut Command, uid: Uid, gid: Gid) {
+    let prepare = move || {
+        setsid()?;
+        SigSet::empty().thread_set_mask()?;
+        setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
+        setgroups(&[])?;
+        setresgid(gid, gid, gid)?;
+        setresuid(uid, uid, uid)?;
+        // SAFETY: these calls take no pointers. They only flag descriptors to close at exec.
+        unsafe {
+            if libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) != 0 {
+                // Kernels before 5.11.
+                for number in 3..1024 {
+                    libc::fcntl(number, libc::F_SETFD, libc::FD_CLOEXEC);
+                }
+            }
+        }
+        Ok(())
+    };
+    command.env_clear().current_dir("/");
+    // SAFETY: between fork and exec the closure makes only system calls, and allocates nothing.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// Signals a process, if `is_still_it` holds once the process is pinned, so that a reused pid is
+/// never hit. Kernels before 5.3 cannot pin one, which leaves a gap of microseconds.
+pub fn signal_pinned(pid: i32, signal: Signal, is_still_it: impl Fn() -> bool) -> nix::Result<()> {
+    // SAFETY: pidfd_open takes no pointers.
+    let pinned = match Errno::result(unsafe { libc::syscall(libc::SYS_pidfd_open, pid, 0) }) {
+        // SAFETY: the descriptor is new, so nothing else owns it.
+        Ok(number) => Some(unsafe { OwnedFd::from_raw_fd(number as RawFd) }),
+        Err(Errno::ENOSYS | Errno::EPERM) => None,
+        Err(error) => return Err(error),
+    };
+    match pinned {
+        _ if !is_still_it() => Err(Errno::ESRCH),
+        None => nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid), signal),
+        Some(pinned) => {
+            let (fd, no_info) = (pinned.as_raw_fd(), std::ptr::null::<libc::siginfo_t>());
+            // SAFETY: the descriptor is open, and the call accepts a null siginfo.
+            let sent = unsafe {
+                libc::syscall(libc::SYS_pidfd_send_signal, fd, signal as i32, no_info, 0)
+            };
+            Errno::result(sent).map(drop)
+        }
+    }
+}
