@@ -1,0 +1,10 @@
+//! Everything that touches the network.
+
+pub mod ask;
+pub mod client;
+mod dial;
+mod failure;
+pub mod server;
+pub mod session;
+pub mod subscription;
+pub mod tls;

@@ -1,0 +1,184 @@
+//! Calls made with a token, by approvers and administrators.
+
+use super::server::{Exchange, Server, checked_id, with_query};
+use crate::api::{
+    ADMIN_TOKEN_HEADER, HistoryEntry, Identity, Login, Page, RequestInfo, Revoke, Revoked, Search,
+    Status, Time, TokenInfo, Verdict, WindowInfo,
+};
+use crate::proof::{LOGIN_NAMESPACE, login_message};
+use rsudo_core::document::Decision;
+use rsudo_core::ssh_key::SshSig;
+use rsudo_core::{Kind, Result, signature, text};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::io::Read;
+use std::path::Path;
+
+const MAX_TOKEN_BYTES: usize = 512;
+/// A server that never stops paging must not fill our memory.
+pub(super) const MAX_PENDING_BYTES: usize = 256 << 20;
+
+#[derive(Clone)]
+pub enum Credential {
+    /// For a server run with `--no-auth`.
+    None,
+    /// An API token, or the token from a login.
+    Bearer(String),
+    /// The server's local admin token.
+    Admin(String),
+}
+
+impl Credential {
+    /// Reads `--bearer-file`.
+    pub fn from_bearer_file(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path).and_then(|f| f.take(8192).read_to_end(&mut bytes));
+        read.map_err(|error| Kind::Usage.because(format!("cannot read the token: {error}")))
+            .and_then(|_| Self::bearer(&text::decode(&bytes)))
+            .map_err(|error| error.at(path.display()))
+    }
+
+    pub fn bearer(token: &str) -> Result<Self> {
+        let token = token.trim();
+        let is_word = token.len() <= MAX_TOKEN_BYTES && token.bytes().all(|b| b.is_ascii_graphic());
+        if !is_word || !token.starts_with("rsudo_") || !token.contains('.') {
+            return Err(Kind::Usage.because("expected one token, like rsudo_<id>.<secret>"));
+        }
+        Ok(Self::Bearer(token.to_owned()))
+    }
+
+    pub(super) fn header(&self) -> Option<(&'static str, String)> {
+        match self {
+            Self::None => None,
+            Self::Bearer(token) => Some(("authorization", format!("Bearer {token}"))),
+            Self::Admin(token) => Some((ADMIN_TOKEN_HEADER, token.clone())),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Session {
+    pub(super) server: Server,
+    pub(super) credential: Credential,
+}
+
+impl Session {
+    pub fn new(server: Server, credential: Credential) -> Self {
+        Self { server, credential }
+    }
+
+    /// Proves an approver's key. `sign` is given an SSHSIG namespace and the message. The reply's
+    /// `token` is always there and well formed: save it for [`Credential::bearer`].
+    pub async fn login(
+        server: Server,
+        sign: impl FnOnce(&str, &[u8]) -> Result<SshSig>,
+    ) -> Result<(Self, TokenInfo)> {
+        let mut nonce = [0; 16];
+        getrandom::fill(&mut nonce)
+            .map_err(|error| Kind::Signature.because(format!("no random numbers: {error}")))?;
+        let mut login = Login {
+            url: server.url().to_owned(),
+            certificate: server.certificate().await?,
+            timestamp: Time(crate::now()),
+            nonce: text::hex(&nonce),
+            signature: String::new(),
+        };
+        let signed = sign(LOGIN_NAMESPACE, login_message(&login).as_bytes())?;
+        login.signature = signature::encode(&signed)?;
+        let info: TokenInfo = server.send(&Exchange::new("POST", "login").json(&login)?).await?;
+        let credential = Credential::bearer(info.token.as_deref().unwrap_or_default())
+            .map_err(|error| error.into_kind(Kind::Network).at("the server's reply"))?;
+        Ok((Self { server, credential }, info))
+    }
+
+    /// Ends the token in use.
+    pub async fn logout(&self) -> Result<()> {
+        if let Some(id) = self.identity().await?.token {
+            self.send::<TokenInfo>(Exchange::new(
+                "DELETE",
+                &format!("tokens/{}", checked_id(&id)?),
+            ))
+            .await?;
+        }
+        Ok(())
+    }
+
+    async fn send<T: DeserializeOwned>(&self, call: Exchange<'_>) -> Result<T> {
+        Ok(self.server.send(&Exchange { header: self.credential.header(), ..call }).await?)
+    }
+
+    /// Reads any route under `/api/v1/`.
+    pub async fn read<T: DeserializeOwned>(&self, route: &str) -> Result<T> {
+        self.send(Exchange::new("GET", route)).await
+    }
+
+    /// Calls any route under `/api/v1/` with a body.
+    pub async fn write<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        route: &str,
+        body: &impl Serialize,
+    ) -> Result<T> {
+        self.send(Exchange::new(method, route).json(body)?).await
+    }
+
+    pub async fn identity(&self) -> Result<Identity> {
+        self.read("me").await
+    }
+
+    /// Every pending request in scope, oldest first.
+    pub async fn pending(&self) -> Result<Vec<RequestInfo>> {
+        let mut search =
+            Search { status: Some(Status::Pending), limit: Some(1000), ..Search::default() };
+        let (mut all, mut size) = (Vec::new(), 0);
+        while size < MAX_PENDING_BYTES {
+            let page = self.requests(&search).await?;
+            size += page.items.iter().map(weight).sum::<usize>();
+            search.before = page.next.filter(|_| !page.items.is_empty());
+            all.extend(page.items);
+            if search.before.is_none() {
+                all.reverse();
+                return Ok(all);
+            }
+        }
+        Err(Kind::Network.because("the server lists more pending requests than can be held"))
+    }
+
+    pub async fn requests(&self, search: &Search) -> Result<Page<RequestInfo>> {
+        self.read(&with_query("requests", search)?).await
+    }
+
+    /// One request, by its whole id. [`Search::id`] finds one by the start of its id.
+    pub async fn get(&self, id: &str) -> Result<RequestInfo> {
+        let info: RequestInfo = self.read(&format!("requests/{}", checked_id(id)?)).await?;
+        if info.id != id {
+            return Err(Kind::Signature.because("the server answered with a different request"));
+        }
+        Ok(info)
+    }
+
+    /// Hands in a decision with its signature over `Document::message`. Repeating it does no harm.
+    pub async fn decide(&self, id: &str, decision: &Decision, by: &SshSig) -> Result<RequestInfo> {
+        self.write("POST", "approve", &Verdict::new(id, decision, by)?).await
+    }
+
+    pub async fn windows(&self) -> Result<Vec<WindowInfo>> {
+        self.read("windows").await
+    }
+
+    /// Closes the window with this request id or grant id.
+    pub async fn revoke(&self, id: &str) -> Result<Revoked> {
+        self.write("POST", "revoke", &Revoke { id: checked_id(id)?.to_owned() }).await
+    }
+
+    pub async fn history(&self, search: &Search) -> Result<Page<HistoryEntry>> {
+        self.read(&with_query("history", search)?).await
+    }
+}
+
+/// Roughly the memory that a request takes.
+pub(super) fn weight(info: &RequestInfo) -> usize {
+    let RequestInfo { id, project, hostname, username, command, client, document, .. } = info;
+    let texts = [id, project, hostname, username, command, client, document];
+    size_of::<RequestInfo>() + texts.iter().map(|text| text.len()).sum::<usize>()
+}
