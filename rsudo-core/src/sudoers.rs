@@ -120,4 +120,6 @@ pub fn gated_members(drop_in: &str) -> impl Iterator<Item = &str> {
         .take_while(move |line| std::mem::replace(&mut continued, line.ends_with('\\')))
         .flat_map(|line| line.split([' ', '\t', ',', '=', '\\']))
         .filter(|word| !word.is_empty())
+        // The keyword and the alias's own name.
+        .skip(2)
 }
