@@ -30,7 +30,11 @@ impl Entry {
             return Ok(None);
         }
         let words = split_outside_quotes(line, |c| c == ' ' || c == '\t');
-        let key_at = |index| PublicKey::from_openssh(&words.get(index..index + 2)?.join(" ")).ok();
+        let key_at = |index| {
+            let text = words.get(index..index + 2)?.join(" ");
+            let certificate = |_| Ok(KeyData::from(Certificate::from_openssh(&text)?).into());
+            PublicKey::from_openssh(&text).or_else::<ssh_key::Error, _>(certificate).ok()
+        };
         let (options, key) = match (key_at(1), key_at(2)) {
             (Some(key), _) => ("", key),
             (None, Some(key)) => (words[1], key),
