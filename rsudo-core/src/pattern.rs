@@ -146,10 +146,15 @@ impl Pattern {
         Self { program: Word::literal(program), ..self }
     }
 
-    /// Whether a program of this file name could match, in whichever folder.
+    /// Whether a program of this name could match, in whichever folder and of whichever version.
     pub(crate) fn may_name(&self, name: &str) -> bool {
         let last = self.program.0.rsplit(|piece| *piece == Piece::Byte(b'/')).next();
-        Word(last.unwrap_or_default().to_vec()).covers(&Word::literal(name.as_bytes()))
+        let (last, name) = (last.unwrap_or_default(), Word::literal(name.as_bytes()));
+        let has_version = last.split_at_checked(name.0.len()).is_some_and(|(stem, suffix)| {
+            matches!(suffix, [Piece::One | Piece::Byte(b'0'..=b'9' | b'.' | b'-'), ..])
+                && Word(stem.to_vec()).covers(&name)
+        });
+        has_version || Word(last.to_vec()).covers(&name)
     }
 
     /// A program that the caller can replace matches nothing.
