@@ -148,6 +148,9 @@ impl Document {
         signature::verify(&signature, REQUEST_NAMESPACE, text.as_bytes())
             .map_err(|error| error.at("the request was changed after it was made"))?;
         let head = format!("{text}Signature: {}\n", signature::encode(&signature)?);
+        if armor::wrap(false, "").len() + head.len() > armor::MAX_BYTES {
+            return Err(armor::too_large());
+        }
         Ok(Self { request, signature, head, decisions: Vec::new(), tail: String::new() })
     }
 
