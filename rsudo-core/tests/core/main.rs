@@ -1,0 +1,19 @@
+//! Unit and property tests of rsudo-core, a module for each topic.
+
+mod approvers;
+mod config;
+mod decision;
+mod document;
+mod grant;
+mod openssh;
+mod pattern;
+mod quorum;
+mod request;
+mod sudo_args;
+mod sudoers;
+mod support;
+mod text;
+mod time;
+mod transport;
+mod warning;
+mod window;
