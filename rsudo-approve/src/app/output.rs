@@ -1,0 +1,57 @@
+//! Results on standard output, and everything else on standard error.
+
+use rsudo_approve::display::{Line, Tone};
+use rsudo_core::{Kind, Result};
+use std::fmt::Display;
+use std::io::{IsTerminal, Write, stderr, stdout};
+use std::os::fd::AsFd;
+use terminal_size::{Height, Width, terminal_size_of};
+
+pub fn say(message: impl Display) {
+    let _ = writeln!(stderr(), "{message}");
+}
+
+pub fn print(text: impl AsRef<str>) -> Result<()> {
+    let mut out = stdout().lock();
+    let written = out.write_all(text.as_ref().as_bytes()).and_then(|()| out.flush());
+    written.map_err(|error| Kind::Usage.because(format!("cannot write the output: {error}")))
+}
+
+/// The size and abilities of wherever text is going.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Canvas {
+    pub width: usize,
+    height: usize,
+    colour: bool,
+}
+
+impl Canvas {
+    pub fn of(file: impl AsFd) -> Self {
+        let (width, height) = match terminal_size_of(&file) {
+            // Terminals differ in what they do after the last column, so it stays empty.
+            Some((Width(width), Height(height))) => (usize::from(width) - 1, height.into()),
+            None => (usize::MAX, usize::MAX),
+        };
+        let is_plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+            || std::env::var_os("TERM").is_none_or(|term| term == "dumb");
+        Self { width, height, colour: file.as_fd().is_terminal() && !is_plain }
+    }
+
+    pub fn paint(&self, lines: &[Line]) -> String {
+        let mut text = String::new();
+        for line in lines {
+            let (on, off) = match line.tone {
+                Tone::Subject if self.colour => ("\x1b[1m", "\x1b[0m"),
+                Tone::Warning if self.colour => ("\x1b[1;31m", "\x1b[0m"),
+                _ => ("", ""),
+            };
+            line.rows(self.width).iter().for_each(|row| text.extend([on, row, off, "\n"]));
+        }
+        text
+    }
+
+    /// Whether painted text can be seen at once, with a question under it.
+    pub fn holds(&self, painted: &str) -> bool {
+        painted.lines().count() < self.height
+    }
+}
