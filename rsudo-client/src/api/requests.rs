@@ -175,7 +175,7 @@ impl Verdict {
     }
 }
 
-/// One WebSocket message. A connection starts with each pending request and then `synced`.
+/// One WebSocket message. First come the pending requests, newest first, and then `synced`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Push {

@@ -159,7 +159,8 @@ impl Follower {
                     }
                 },
                 Push::Synced => {
-                    if let Some(backlog) = backlog.take() {
+                    if let Some(mut backlog) = backlog.take() {
+                        backlog.reverse();
                         self.pause = MIN_PAUSE;
                         self.tell(Event::Connected(backlog)).await;
                     }

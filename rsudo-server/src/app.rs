@@ -1,0 +1,52 @@
+//! What a running server's tasks share.
+
+use crate::certificate::Chain;
+use crate::limiter::Limiter;
+use crate::listener::Census;
+use crate::metrics::Counter;
+use crate::store::Store;
+use std::sync::Arc;
+use tokio::sync::{Semaphore, watch};
+
+/// How many large bodies may be in memory at once.
+const LARGE_BODIES: usize = 16;
+
+pub struct App {
+    pub store: Store,
+    pub url: String,
+    pub chain: Chain,
+    pub no_auth: bool,
+    pub reads: Limiter,
+    pub failed_sign_ins: Limiter,
+    pub large_bodies: Arc<Semaphore>,
+    pub connections: Arc<Census>,
+    pub responses: Counter,
+    stopping: watch::Sender<bool>,
+}
+
+impl App {
+    pub fn new(store: Store, url: String, chain: Chain, no_auth: bool) -> Arc<Self> {
+        let limits = &store.config.limits;
+        Arc::new(Self {
+            reads: Limiter::new(limits.reads_per_minute),
+            failed_sign_ins: Limiter::new(limits.failed_sign_ins_per_minute),
+            large_bodies: Arc::new(Semaphore::new(LARGE_BODIES)),
+            connections: Arc::new(Census::new(limits)),
+            responses: Counter::default(),
+            stopping: watch::Sender::new(false),
+            store,
+            url,
+            chain,
+            no_auth,
+        })
+    }
+
+    pub fn stop(&self) {
+        self.stopping.send_replace(true);
+    }
+
+    /// Completes once the server is shutting down.
+    pub async fn stopping(&self) {
+        let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
+    }
+}

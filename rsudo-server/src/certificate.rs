@@ -1,0 +1,73 @@
+//! The server's TLS certificate.
+
+use crate::config::{Config, hostname};
+use crate::files;
+use anyhow::{Context, Result, ensure};
+use rsudo_client::proof::sha256_hex;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use std::sync::Arc;
+
+/// Makes a self-signed certificate, unless one is configured or was made before.
+pub fn provide(config: &Config) -> Result<()> {
+    if config.tls.cert.is_some() || config.certificate_file().exists() {
+        return Ok(());
+    }
+    let url: hyper::Uri = config.public_url()?.parse()?;
+    let public = url.host().unwrap_or_default().trim_matches(['[', ']']);
+    let mut names =
+        [public, &hostname(), "localhost", "127.0.0.1", "::1"].map(String::from).to_vec();
+    names.retain(|name| name.is_ascii() && !name.is_empty());
+    names.sort();
+    names.dedup();
+    let mut params = rcgen::CertificateParams::new(names)?;
+    params.distinguished_name.push(rcgen::DnType::CommonName, "rsudo-server");
+    params.extended_key_usages.push(rcgen::ExtendedKeyUsagePurpose::ServerAuth);
+    let key = rcgen::KeyPair::generate()?;
+    files::replace(&config.key_file(), &key.serialize_pem(), 0o600)?;
+    files::replace(&config.certificate_file(), &params.self_signed(&key)?.pem(), 0o644)
+}
+
+pub struct Chain(Vec<CertificateDer<'static>>);
+
+impl Chain {
+    pub fn load(config: &Config) -> Result<Self> {
+        let path = config.certificate_file();
+        let read = || {
+            let text = files::read_text(&path)?;
+            let chain = CertificateDer::pem_slice_iter(text.as_bytes());
+            let chain = chain.collect::<Result<Vec<_>, _>>()?;
+            ensure!(!chain.is_empty(), "it holds no PEM certificate");
+            Ok(Self(chain))
+        };
+        read().with_context(|| format!("cannot read the certificate {}", path.display()))
+    }
+
+    /// The SHA-256 of the server's own certificate.
+    pub fn leaf(&self) -> String {
+        self.0.first().map(|leaf| sha256_hex(leaf)).unwrap_or_default()
+    }
+
+    /// What an invite pins: the top of the chain, which outlives renewals.
+    pub fn anchor(&self) -> String {
+        self.0.last().map(|top| sha256_hex(top)).unwrap_or_default()
+    }
+
+    pub fn acceptor(&self, config: &Config) -> Result<tokio_rustls::TlsAcceptor> {
+        let path = config.key_file();
+        let build = || {
+            let key = PrivateKeyDer::from_pem_slice(files::read_text(&path)?.as_bytes())?;
+            #[allow(deprecated, reason = "ring has no post-quantum key exchange, but is small")]
+            let provider = rustls::crypto::ring::default_provider();
+            let mut tls = rustls::ServerConfig::builder_with_provider(provider.into())
+                .with_safe_default_protocol_versions()?
+                .with_no_client_auth()
+                .with_single_cert(self.0.clone(), key)?;
+            // Most clients are processes that connect once, and would never resume.
+            tls.send_tls13_tickets = 0;
+            tls.alpn_protocols = vec![b"http/1.1".to_vec()];
+            anyhow::Ok(Arc::new(tls).into())
+        };
+        build().with_context(|| format!("cannot use the TLS key {}", path.display()))
+    }
+}

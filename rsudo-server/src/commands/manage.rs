@@ -1,0 +1,168 @@
+//! The administrator's subcommands. Whoever can open the database is the local administrator.
+
+use super::output::{Output, note};
+use crate::access::{Caller, Proof, Scope};
+use crate::certificate::Chain;
+use crate::cli::{self, ApproverCommand, ClientCommand, InviteCommand, TokenCommand};
+use crate::config::plain_url;
+use crate::files;
+use crate::store::Store;
+use anyhow::{Context, Result, bail, ensure};
+use rsudo_client::api::{ClientInfo, ClientStatus, NewApprover, NewInvite, NewToken, TokenInfo};
+
+fn operator() -> Caller {
+    Caller::local("command-line", Proof::None)
+}
+
+fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
+pub async fn invite(
+    store: &Store,
+    new: cli::NewInvite,
+    command: Option<InviteCommand>,
+    out: Output,
+) -> Result<()> {
+    match command {
+        Some(InviteCommand::List) => {
+            let headings = ["ID", "PROJECT", "KIND", "USES LEFT", "EXPIRES"];
+            out.list(&store.invites(&Scope::ALL).await?, headings, |i| {
+                [
+                    i.id.clone(),
+                    i.project.clone(),
+                    or_dash(i.kind),
+                    i.uses_left.to_string(),
+                    i.expires.to_string(),
+                ]
+            })
+        }
+        Some(InviteCommand::Revoke { id }) => {
+            out.item(&store.revoke_invite(&operator(), &id).await?, &format!("revoked {id}"))
+        }
+        None => {
+            let url = match new.public_url.or(store.remembered_url().await?) {
+                Some(url) => plain_url(&url)?,
+                None => store.config.public_url()?,
+            };
+            let new = NewInvite {
+                uses: Some(new.uses),
+                expires_in: Some(new.expires.0),
+                project: new.project,
+                kind: new.kind.map(|kind| kind.parse()).transpose()?,
+            };
+            let made =
+                store.create_invite(&operator(), &new, &url, &Chain::load(&store.config)?).await?;
+            note(&format!("For {url} until {}. Give it to: rsudo register", made.expires));
+            out.item(&made, made.invite.as_deref().unwrap_or_default())
+        }
+    }
+}
+
+pub async fn approver(store: &Store, command: ApproverCommand, out: Output) -> Result<()> {
+    let mut approvers = store.approvers(&Scope::ALL).await?;
+    match command {
+        ApproverCommand::Add { key: path, name, authority, role, scope } => {
+            let key = match path.to_str() {
+                Some("-") => files::text_from(std::io::stdin()),
+                _ => files::read_text(&path),
+            };
+            let key = key.with_context(|| format!("cannot read {}", path.display()))?;
+            let new =
+                NewApprover { key, name, authority, role: Some(role.parse()?), scope: Some(scope) };
+            let added = store.add_approver(&operator(), &new).await?;
+            return out
+                .item(&added, &format!("added {} {} {}", added.id, added.name, added.fingerprint));
+        }
+        ApproverCommand::List => {}
+        ApproverCommand::Remove { approver: named } => {
+            approvers.retain(|a| [&a.id, &a.fingerprint, &a.name].contains(&&named));
+            ensure!(
+                !approvers.is_empty(),
+                "there is no such approver. See: rsudo-server approver list"
+            );
+            for approver in &approvers {
+                store.remove_approver(&operator(), &approver.id).await?;
+            }
+            note("Removed here. Hosts trust these keys until: rsudo-grant untrust NAME");
+        }
+    }
+    out.list(&approvers, ["ID", "NAME", "KIND", "ROLE", "SCOPE", "FINGERPRINT"], |a| {
+        let kind = if a.authority { "authority" } else { "key" };
+        [&*a.id, &a.name, kind, a.role.as_str(), &a.scope, &a.fingerprint].map(String::from)
+    })
+}
+
+fn choose<'a>(
+    clients: &'a [ClientInfo],
+    named: &str,
+    by_hostname: fn(&ClientInfo) -> bool,
+) -> Result<&'a str> {
+    let is_named = |c: &&ClientInfo| {
+        c.id == named || c.fingerprint == named || (c.hostname == named && by_hostname(c))
+    };
+    match clients.iter().filter(is_named).collect::<Vec<_>>()[..] {
+        [client] => Ok(&client.id),
+        [] => bail!("there is no such client. See: rsudo-server client list"),
+        _ => bail!("several clients have that hostname. Give an id from: rsudo-server client list"),
+    }
+}
+
+pub async fn client(store: &Store, command: ClientCommand, out: Output) -> Result<()> {
+    let clients = store.clients(&Scope::ALL).await?;
+    let (done, client) = match command {
+        ClientCommand::List => {
+            return out.list(
+                &clients,
+                ["ID", "STATUS", "HOST", "USER", "PROJECT", "FINGERPRINT"],
+                |c| {
+                    let user = c.username.as_deref().unwrap_or("(any)");
+                    [&*c.id, c.status.as_str(), &c.hostname, user, &c.project, &c.fingerprint]
+                        .map(String::from)
+                },
+            );
+        }
+        ClientCommand::Accept { client, project } => {
+            let id = choose(&clients, &client, |client| client.status == ClientStatus::Pending)?;
+            ("accepted", store.accept_client(&operator(), id, project.as_deref()).await?)
+        }
+        ClientCommand::Remove { client } => (
+            "removed",
+            store.remove_client(&operator(), choose(&clients, &client, |_| true)?).await?,
+        ),
+    };
+    out.item(&client, &format!("{done} {} {} {}", client.id, client.hostname, client.fingerprint))
+}
+
+fn token_row(token: &TokenInfo) -> [String; 7] {
+    let state = match token.expires {
+        _ if token.disabled => "disabled",
+        Some(expires) if expires.0 <= rsudo_client::now() => "expired",
+        _ => "active",
+    };
+    let TokenInfo { id, owner, role, scope, expires, description, .. } = token;
+    [id, owner, role.as_str(), scope, state, &or_dash(*expires), description].map(String::from)
+}
+
+pub async fn token(store: &Store, command: TokenCommand, out: Output) -> Result<()> {
+    let caller = &operator();
+    let (done, token) = match command {
+        TokenCommand::Create { role, scope, description, expires, owner } => {
+            let (role, scope, expires_in) =
+                (Some(role.parse()?), Some(scope), expires.map(|e| e.0));
+            let made = store
+                .create_token(caller, &NewToken { description, role, scope, expires_in, owner })
+                .await?;
+            note("The token is shown only now:");
+            return out.item(&made, made.token.as_deref().unwrap_or_default());
+        }
+        TokenCommand::List => {
+            let headings = ["ID", "OWNER", "ROLE", "SCOPE", "STATE", "EXPIRES", "DESCRIPTION"];
+            return out.list(&store.tokens(caller).await?, headings, token_row);
+        }
+        TokenCommand::Revoke { id } => ("revoked", store.revoke_token(caller, &id).await?),
+        TokenCommand::Disable { id } => ("disabled", store.disable_token(caller, &id, true).await?),
+        TokenCommand::Enable { id } => ("enabled", store.disable_token(caller, &id, false).await?),
+    };
+    out.item(&token, &format!("{done} {}", token.id))
+}

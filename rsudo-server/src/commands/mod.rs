@@ -1,0 +1,87 @@
+//! What each subcommand does.
+
+mod manage;
+mod output;
+mod serve;
+
+use crate::certificate::{self, Chain};
+use crate::cli::{Address, Cli, Command};
+use crate::config::Config;
+use crate::store::Store;
+use crate::{files, secret};
+use anyhow::{Result, ensure};
+use output::{Output, note};
+use serde_json::json;
+
+pub async fn run(cli: Cli) -> Result<()> {
+    let mut config = Config::load(cli.config.as_deref(), cli.data_dir.as_deref())?;
+    let out = Output { json: cli.json };
+    match cli.command {
+        Command::Init { regenerate_token, address } => {
+            init(config, address, regenerate_token, out).await
+        }
+        Command::Serve { no_auth, address, log_level } => {
+            apply(address, &mut config);
+            config.server.log_level = log_level.unwrap_or(config.server.log_level);
+            serve::serve(config, no_auth, out).await
+        }
+        Command::Invite { new, command } => {
+            manage::invite(&open(config).await?, new, command, out).await
+        }
+        Command::Approver(command) => manage::approver(&open(config).await?, command, out).await,
+        Command::Client(command) => manage::client(&open(config).await?, command, out).await,
+        Command::Token(command) => manage::token(&open(config).await?, command, out).await,
+    }
+}
+
+fn apply(address: Address, config: &mut Config) {
+    config.server.bind = address.bind.unwrap_or(config.server.bind);
+    config.server.public_url = address.public_url.or(config.server.public_url.take());
+}
+
+/// A mistyped `--data-dir` must not quietly become a new, empty server.
+async fn open(config: Config) -> Result<Store> {
+    let needed = config.sqlite_file().unwrap_or_else(|| config.data_dir.clone());
+    ensure!(
+        needed.try_exists().unwrap_or(true),
+        "{} does not exist. Run rsudo-server init first, or give the server's --data-dir",
+        needed.display()
+    );
+    Store::open(config).await
+}
+
+async fn init(mut config: Config, address: Address, regenerate: bool, out: Output) -> Result<()> {
+    ensure!(
+        !(regenerate && config.auth.admin_token_read_only),
+        "the admin token is configured as read-only. Change it where it comes from"
+    );
+    let is_addressed = address.bind.is_some() || address.public_url.is_some();
+    apply(address, &mut config);
+    let url = config.public_url()?;
+    files::make_data_dir(&config.data_dir)?;
+    certificate::provide(&config)?;
+    let chain = Chain::load(&config)?;
+    chain.acceptor(&config)?;
+    secret::provide_admin_token(&config, regenerate)?;
+    let store = Store::open(config).await?;
+    if is_addressed {
+        store.remember_url(&url).await?;
+        note("This address goes into the certificate and invites. Give it to serve too.");
+    }
+    let (certificate, admin_token) =
+        (store.config.certificate_file(), store.config.admin_token_file());
+    let token = store.first_token().await?.and_then(|info| info.token);
+    note(&format!("Certificate: {} (SHA-256 {})", certificate.display(), chain.leaf()));
+    note(&format!("Local admin token: {}", admin_token.display()));
+    note("Next: rsudo-server approver add KEY.pub, rsudo-server invite, rsudo-server serve");
+    if token.is_some() {
+        note(output::FIRST_TOKEN);
+    }
+    let report = json!({
+        "certificate": certificate.to_string_lossy(),
+        "fingerprint": chain.leaf(),
+        "admin_token_file": admin_token.to_string_lossy(),
+        "token": token,
+    });
+    out.item(&report, token.as_deref().unwrap_or_default())
+}

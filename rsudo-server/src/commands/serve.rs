@@ -1,0 +1,99 @@
+//! Starting and stopping the server.
+
+use super::output::{FIRST_TOKEN, Output, note};
+use crate::app::App;
+use crate::certificate::{self, Chain};
+use crate::config::Config;
+use crate::store::Store;
+use crate::{files, listener, routes, secret, upkeep};
+use anyhow::{Context, Result, anyhow, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use std::fs::File;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+/// Descriptors kept back for the database, the audit file and the admin token.
+const SPARE_FILES: u64 = 100;
+
+pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()> {
+    start_logging(&config.server.log_level)?;
+    let bind = config.server.bind;
+    ensure!(
+        !no_auth || bind.ip().to_canonical().is_loopback(),
+        "--no-auth works only on loopback, and {bind} is not"
+    );
+    config.public_url()?;
+    files::make_data_dir(&config.data_dir)?;
+    // Both come first, so that a second server fails before it rotates the first one's token.
+    let _lock = lock_sqlite(&config)?;
+    let socket = listener::bind(bind).with_context(|| format!("cannot listen on {bind}"))?;
+    config.server.bind = socket.local_addr()?;
+    let (bind, url) = (config.server.bind, config.public_url()?);
+    certificate::provide(&config)?;
+    let chain = Chain::load(&config)?;
+    let tls = chain.acceptor(&config)?;
+    make_room_for_connections(&mut config)?;
+    let store = Store::open(config).await?;
+    secret::provide_admin_token(&store.config, true)?;
+    store.remember_url(&url).await?;
+    if let Some(first) = store.first_token().await? {
+        note(FIRST_TOKEN);
+        out.item(&first, first.token.as_deref().unwrap_or_default())?;
+    }
+    let app = App::new(store, url, chain, no_auth);
+    upkeep::start(&app).await?;
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    if no_auth {
+        note("WARNING: AUTHENTICATION IS OFF. Every user of this machine administers this server.");
+    }
+    note(&format!("listening on https://{bind}"));
+    tracing::info!(url = %app.url, version = env!("CARGO_PKG_VERSION"), "started");
+    let serving =
+        tokio::spawn(listener::run(app.clone(), socket, tls, routes::router(app.clone())));
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    app.stop();
+    serving.await?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+fn start_logging(level: &str) -> Result<()> {
+    let level: LevelFilter =
+        level.parse().map_err(|_| anyhow!("log_level takes error, warn, info, debug or trace"))?;
+    // At their lower levels, libraries may log what passes through them.
+    let targets = Targets::new()
+        .with_default(level.min(LevelFilter::WARN))
+        .with_target("rsudo_server", level);
+    let format = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    Ok(tracing_subscriber::registry()
+        .with(format.log_internal_errors(false))
+        .with(targets)
+        .try_init()?)
+}
+
+/// Two servers on one SQLite file would not hear of each other's requests.
+fn lock_sqlite(config: &Config) -> Result<Option<File>> {
+    let Some(database) = config.sqlite_file() else { return Ok(None) };
+    let lock = files::append(&database.with_extension("lock"))?;
+    lock.try_lock().with_context(|| {
+        format!("another server is using {}, and replicas need PostgreSQL", database.display())
+    })?;
+    Ok(Some(lock))
+}
+
+fn make_room_for_connections(config: &mut Config) -> Result<()> {
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+    let room = getrlimit(Resource::RLIMIT_NOFILE)?.0.saturating_sub(SPARE_FILES).max(1) as usize;
+    if room < config.limits.connections {
+        tracing::warn!("the limit on open files leaves room for only {room} connections");
+        config.limits.connections = room;
+    }
+    Ok(())
+}

@@ -1,0 +1,230 @@
+//! The configuration file, and where the server's files are.
+
+use anyhow::{Context, Result, anyhow, ensure};
+use rsudo_core::request::MAX_LIFETIME;
+use rsudo_core::time::Duration;
+use serde::{Deserialize, Deserializer, de};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+const SYSTEM_CONFIG: &str = "/etc/rsudo-server/config.toml";
+const SYSTEM_DATA: &str = "/var/lib/rsudo-server";
+
+/// Declares a section with its defaults.
+macro_rules! section {
+    ($name:ident { $($(#[$attribute:meta])* $field:ident: $type:ty = $default:expr,)+ }) => {
+        #[derive(Clone, PartialEq, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name {
+            $($(#[$attribute])* pub $field: $type,)+
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)+ }
+            }
+        }
+    };
+}
+
+section!(Config {
+    server: Server = Server::default(),
+    tls: Tls = Tls::default(),
+    database: Database = Database::default(),
+    requests: Requests = Requests::default(),
+    auth: Auth = Auth::default(),
+    audit: Audit = Audit::default(),
+    limits: Limits = Limits::default(),
+    #[serde(skip)]
+    data_dir: PathBuf = PathBuf::new(),
+});
+
+section!(Server {
+    bind: SocketAddr = (Ipv4Addr::LOCALHOST, 8443).into(),
+    public_url: Option<String> = None,
+    log_level: String = "info".into(),
+});
+
+section!(Tls {
+    cert: Option<PathBuf> = None,
+    key: Option<PathBuf> = None,
+});
+
+section!(Database {
+    url: Option<String> = None,
+    connections: u32 = 10,
+    sqlite_fsync: bool = false,
+});
+
+section!(Requests {
+    #[serde(deserialize_with = "seconds")]
+    default_timeout: Duration = Duration(300),
+    #[serde(deserialize_with = "seconds")]
+    max_timeout: Duration = Duration(3600),
+});
+
+section!(Auth {
+    admin_token_file: Option<PathBuf> = None,
+    admin_token_read_only: bool = false,
+    #[serde(deserialize_with = "seconds")]
+    login_lifetime: Duration = Duration(30 * 86_400),
+});
+
+section!(Audit {
+    log_file: Option<PathBuf> = None,
+});
+
+section!(Limits {
+    requests_per_session: u32 = 20,
+    requests_per_user: u32 = 50,
+    #[serde(deserialize_with = "seconds")]
+    request_window: Duration = Duration(3600),
+    reads_per_minute: u32 = 100,
+    failed_sign_ins_per_minute: u32 = 20,
+    body_bytes: usize = 4 << 20,
+    connections: usize = 16_000,
+    connections_per_address: usize = 1000,
+    pending_clients: u32 = 100,
+});
+
+fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected seconds, or a duration like \"1h\"")]
+    enum Written {
+        Number(u64),
+        Text(String),
+    }
+    let text = match Written::deserialize(deserializer)? {
+        Written::Number(number) => number.to_string(),
+        Written::Text(text) => text,
+    };
+    Duration::parse_seconds(&text).map_err(de::Error::custom)
+}
+
+impl Config {
+    pub fn load(file: Option<&Path>, data_dir: Option<&Path>) -> Result<Self> {
+        let default = data_dir.map_or(SYSTEM_CONFIG.into(), |dir| dir.join("config.toml"));
+        let path = file.unwrap_or(&default);
+        let mut config = match crate::files::read_text(path) {
+            Err(error) if file.is_none() && error.kind() == std::io::ErrorKind::NotFound => {
+                Ok(Self::default())
+            }
+            read => read.map_err(anyhow::Error::from).and_then(|text| Self::parse(&text)),
+        }
+        .with_context(|| path.display().to_string())?;
+        let Self { tls, auth, audit, .. } = &mut config;
+        let files = [&mut tls.cert, &mut tls.key, &mut auth.admin_token_file, &mut audit.log_file];
+        for named in files.into_iter().flatten() {
+            *named = path.parent().unwrap_or(path).join(&*named);
+        }
+        config.data_dir = data_dir.unwrap_or(Path::new(SYSTEM_DATA)).to_owned();
+        Ok(config)
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        // The parser's own report quotes the line, which may hold the database's password.
+        let config: Self = toml::from_str(text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
+        })?;
+        let Self { tls, requests, limits, database, .. } = &config;
+        ensure!(tls.cert.is_some() == tls.key.is_some(), "[tls] needs both cert and key");
+        ensure!(requests.max_timeout <= MAX_LIFETIME, "max_timeout is longer than 7 days");
+        ensure!(database.connections >= 2, "[database] connections must be at least 2");
+        ensure!(
+            limits.body_bytes.min(limits.connections).min(limits.connections_per_address) > 0,
+            "the limits on bodies and connections cannot be 0"
+        );
+        Ok(config)
+    }
+
+    fn file(&self, named: &Option<PathBuf>, default: &str) -> PathBuf {
+        named.clone().unwrap_or_else(|| self.data_dir.join(default))
+    }
+
+    pub fn certificate_file(&self) -> PathBuf {
+        self.file(&self.tls.cert, "server.crt")
+    }
+
+    pub fn key_file(&self) -> PathBuf {
+        self.file(&self.tls.key, "server.key")
+    }
+
+    pub fn admin_token_file(&self) -> PathBuf {
+        self.file(&self.auth.admin_token_file, "admin.token")
+    }
+
+    pub fn audit_file(&self) -> PathBuf {
+        self.file(&self.audit.log_file, "audit.log")
+    }
+
+    /// `None` when the database is PostgreSQL.
+    pub fn sqlite_file(&self) -> Option<PathBuf> {
+        let Some(url) = &self.database.url else { return Some(self.data_dir.join("rsudo.db")) };
+        let path = url.strip_prefix("sqlite://").or_else(|| url.strip_prefix("sqlite:"));
+        path.map(|path| self.data_dir.join(path))
+    }
+
+    /// The URL for invites, in the form in which clients write it.
+    pub fn public_url(&self) -> Result<String> {
+        let bind = self.server.bind;
+        match &self.server.public_url {
+            Some(url) => plain_url(url),
+            None if bind.ip().is_unspecified() => {
+                plain_url(&format!("https://{}:{}", hostname(), bind.port()))
+            }
+            None => plain_url(&format!("https://{bind}")),
+        }
+    }
+}
+
+pub fn hostname() -> String {
+    nix::unistd::gethostname().map_or("localhost".into(), |name| name.to_string_lossy().into())
+}
+
+pub fn plain_url(url: &str) -> Result<String> {
+    let read = || {
+        let uri: hyper::Uri = url.trim().parse().ok()?;
+        let authority = uri.authority()?.as_str().to_ascii_lowercase();
+        let has_port = authority.len() > uri.host()?.len();
+        let is_plain = uri.query().is_none() && !authority.contains('@');
+        let authority = authority.strip_suffix(":443").unwrap_or(&authority);
+        (uri.scheme_str()? == "https" && is_plain && has_port == uri.port_u16().is_some())
+            .then(|| format!("https://{authority}{}", uri.path().trim_end_matches('/')))
+    };
+    read().context("the public URL is malformed. Write it like https://rsudo.example.com:8443")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sample_shows_the_defaults() {
+        let sample = include_str!("../../conf/server.toml");
+        assert!(Config::parse(sample).unwrap() == Config::default());
+        let shown = sample.lines().map(|line| match line.strip_prefix('#') {
+            Some(setting) if !setting.starts_with(' ') && !setting.contains("example") => setting,
+            _ => line,
+        });
+        let shown = shown.collect::<Vec<_>>().join("\n");
+        assert!(shown.contains("\nmax_timeout"));
+        assert!(Config::parse(&shown).unwrap() == Config::default());
+    }
+
+    #[test]
+    fn an_error_names_the_line_and_keeps_the_password() {
+        let error = Config::parse("[database]\nurl = postgres://a:hunter2@db").err().unwrap();
+        assert!(error.to_string().starts_with("line 2") && !error.to_string().contains("hunter2"));
+        let error = Config::parse("[limits]\nreads = 1").err().unwrap();
+        assert!(error.to_string().contains("reads_per_minute"));
+    }
+
+    #[test]
+    fn urls_have_one_plain_form() {
+        assert_eq!(plain_url("https://A.example:443/x/").unwrap(), "https://a.example/x");
+        for bad in ["http://a", "a:8443", "https://u:p@a", "https://a:99999", "https://a/?q"] {
+            assert!(plain_url(bad).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Tells this process's waiters and subscribers about changes. The database stays the truth: whoever
+//! may have missed something is told to look again.
+
+use rsudo_client::api::RequestInfo;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use tokio::sync::{broadcast, watch};
+
+/// How far a subscriber may fall behind before it has to start afresh.
+const BACKLOG: usize = 4096;
+
+#[derive(Clone)]
+pub enum Change {
+    Request(Arc<RequestInfo>),
+    Windows {
+        project: String,
+    },
+    /// Changes may have been missed, or the server is stopping.
+    Gap,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Topic {
+    Request(String),
+    Host(String),
+}
+
+/// The request as it now is, or `None` for "look again".
+type News = Option<Arc<RequestInfo>>;
+
+pub struct Hub {
+    waiters: Mutex<HashMap<Topic, watch::Sender<News>>>,
+    changes: broadcast::Sender<Change>,
+}
+
+impl Default for Hub {
+    fn default() -> Self {
+        Self { waiters: Mutex::default(), changes: broadcast::Sender::new(BACKLOG) }
+    }
+}
+
+impl Hub {
+    fn waiters(&self) -> MutexGuard<'_, HashMap<Topic, watch::Sender<News>>> {
+        self.waiters.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn subscribe(&self) -> broadcast::Receiver<Change> {
+        self.changes.subscribe()
+    }
+
+    /// Call this before reading the database, so that no change can fall in between.
+    pub fn watch(&self, topic: Topic) -> Waiter<'_> {
+        let news = self.waiters().entry(topic.clone()).or_default().subscribe();
+        Waiter { hub: self, topic, news: Some(news) }
+    }
+
+    fn tell(&self, topic: &Topic, news: News, change: Change) {
+        if let Some(waiter) = self.waiters().get(topic) {
+            waiter.send_replace(news);
+        }
+        // It fails only if nobody is subscribed.
+        let _ = self.changes.send(change);
+    }
+
+    pub fn request_changed(&self, request: RequestInfo) {
+        let request = Arc::new(request);
+        let topic = Topic::Request(request.id.clone());
+        self.tell(&topic, Some(request.clone()), Change::Request(request));
+    }
+
+    pub fn windows_changed(&self, project: &str, hostname: &str) {
+        self.tell(&Topic::Host(hostname.into()), None, Change::Windows { project: project.into() });
+    }
+
+    pub fn gap(&self) {
+        self.waiters().values().for_each(|waiter| drop(waiter.send_replace(None)));
+        let _ = self.changes.send(Change::Gap);
+    }
+
+    /// How many things are waited for, and how many subscribers there are.
+    pub fn counts(&self) -> (usize, usize) {
+        (self.waiters().len(), self.changes.receiver_count())
+    }
+}
+
+pub struct Waiter<'a> {
+    hub: &'a Hub,
+    topic: Topic,
+    news: Option<watch::Receiver<News>>,
+}
+
+impl Waiter<'_> {
+    pub async fn changed(&mut self) -> News {
+        let news = self.news.as_mut()?;
+        news.changed().await.ok()?;
+        news.borrow_and_update().clone()
+    }
+}
+
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        let mut waiters = self.hub.waiters();
+        self.news = None;
+        if waiters.get(&self.topic).is_some_and(watch::Sender::is_closed) {
+            waiters.remove(&self.topic);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! `rsudo-server` routes requests to approvers and keeps their history. It cannot approve: a host
+//! checks every signature itself.
+//!
+//! [`routes`] speaks HTTP and says who is calling, [`store`] holds the rules and the data, and
+//! [`hub`] wakes whoever waits for a change.
+
+#![forbid(unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod access;
+mod app;
+mod certificate;
+mod cli;
+mod commands;
+mod config;
+mod db;
+mod files;
+mod hub;
+mod limiter;
+mod listener;
+mod metrics;
+mod problem;
+mod routes;
+mod secret;
+mod store;
+mod upkeep;
+
+use clap::Parser;
+use std::io::Write;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let cli = cli::Cli::parse();
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(anyhow::Error::from)
+        .and_then(|runtime| runtime.block_on(commands::run(cli)));
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let message = rsudo_core::text::printable(&format!("{error:#}"));
+    let _ = writeln!(std::io::stderr(), "rsudo-server: {message}");
+    ExitCode::FAILURE
+}

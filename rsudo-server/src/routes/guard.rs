@@ -1,0 +1,88 @@
+//! What every call goes through: the bound on bodies and failed sign-ins, counting, and logging.
+
+use super::Shared;
+use super::input::Received;
+use crate::app::App;
+use crate::listener::Peer;
+use crate::problem::{Problem, Result};
+use anyhow::Context;
+use axum::Extension;
+use axum::body::{Body, HttpBody};
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use futures_util::StreamExt;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use tokio::sync::OwnedSemaphorePermit;
+
+const BODY_TIME: Duration = Duration::from_secs(20);
+/// Any number of bodies this small may be read at once.
+const SMALL_BODY: u64 = 16 << 10;
+
+pub async fn guard(
+    State(app): Shared,
+    Extension(peer): Extension<Arc<Peer>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let mut response = pass(&app, request, next).await.into_response();
+    let (route, from) = (route.as_ref().map_or("", MatchedPath::as_str), peer.address);
+    // Only failures are held back, so nobody can lock out a neighbour who has good credentials.
+    if response.status() == StatusCode::UNAUTHORIZED {
+        match app.failed_sign_ins.hit(from.to_string(), Instant::now()) {
+            Ok(()) => tracing::warn!(%from, route, "refused credentials"),
+            Err(wait) => {
+                let limit = app.store.config.limits.failed_sign_ins_per_minute;
+                let limit = format!("{limit} failed sign-ins a minute");
+                response = Problem::too_many(limit, wait).into_response();
+            }
+        }
+    }
+    let status = response.status().as_u16();
+    tracing::debug!(%from, route, status, "answered");
+    app.responses.add(format!("route=\"{route}\",status=\"{status}\""));
+    let headers = response.headers_mut();
+    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+async fn pass(app: &App, mut request: Request, next: Next) -> Result<Response> {
+    if request.method() == Method::GET || request.method() == Method::HEAD {
+        return Ok(next.run(request).await);
+    }
+    let reading = tokio::time::timeout(BODY_TIME, read(app, std::mem::take(request.body_mut())));
+    let (body, permit) = Box::pin(reading).await.map_err(|_| {
+        Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body took too long to arrive")
+    })??;
+    request.extensions_mut().insert(Received(body.into()));
+    // In its own task, so that a caller who hangs up cannot stop a change between its being stored
+    // and its being announced.
+    let change = tokio::spawn(async move { (next.run(request).await, permit).0 });
+    Ok(change.await.context("a handler panicked")?)
+}
+
+async fn read(app: &App, body: Body) -> Result<(Vec<u8>, Option<OwnedSemaphorePermit>)> {
+    let limit = app.store.config.limits.body_bytes;
+    let too_large = || {
+        let message = format!("the body is larger than the server's limit of {limit} bytes");
+        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message)
+    };
+    let permit = match body.size_hint().exact() {
+        Some(size) if size > limit as u64 => return Err(too_large()),
+        Some(..=SMALL_BODY) => None,
+        _ => app.large_bodies.clone().acquire_owned().await.ok(),
+    };
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    while let Some(chunk) = chunks.next().await {
+        let chunk = chunk.map_err(|_| Problem::invalid("the body was cut short"))?;
+        if bytes.len() + chunk.len() > limit {
+            return Err(too_large());
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok((bytes, permit))
+}

@@ -1,0 +1,225 @@
+//! The keys that may ask, each bound to one hostname.
+//!
+//! A hostname belongs to one project. It has at most one host key, and one key for each user.
+
+use super::history::Entry;
+use super::{Store, invites};
+use crate::access::{Caller, DEFAULT_PROJECT, Scope, check_name};
+use crate::db::{Row, Tx, args};
+use crate::problem::{Problem, Result};
+use rsudo_client::api::{ClientInfo, ClientKind, ClientStatus, Registration, Time};
+use rsudo_client::now;
+use rsudo_core::text::{quote, unhex};
+use std::time::Duration;
+
+pub struct Client {
+    pub info: ClientInfo,
+    host_id: String,
+}
+
+fn read(row: &Row) -> sqlx::Result<Client> {
+    let username = row.optional("username")?;
+    let info = ClientInfo {
+        id: row.text("id")?,
+        kind: kind_for(&username),
+        status: row.parse("status")?,
+        hostname: row.text("hostname")?,
+        username,
+        project: row.text("project")?,
+        fingerprint: row.text("fingerprint")?,
+        created: row.time("created")?,
+    };
+    Ok(Client { info, host_id: row.text("host_id")? })
+}
+
+fn kind_for(username: &Option<String>) -> ClientKind {
+    if username.is_some() { ClientKind::User } else { ClientKind::Host }
+}
+
+impl Client {
+    pub fn active(self) -> Result<Self> {
+        if self.info.status == ClientStatus::Active {
+            return Ok(self);
+        }
+        Err(Problem::forbidden("this key's registration is not yet accepted").remedy(format!(
+            "An administrator can run: rsudo-server client accept {}",
+            self.info.id
+        )))
+    }
+
+    pub fn host(self) -> Result<Self> {
+        match self.info.kind {
+            ClientKind::Host => self.active(),
+            ClientKind::User => Err(Problem::forbidden("only the host's own key may do this")),
+        }
+    }
+
+    fn user(&self) -> &str {
+        self.info.username.as_deref().unwrap_or_default()
+    }
+
+    fn entry(&self, event: &str) -> Entry {
+        let ClientInfo { project, id, hostname, fingerprint, status, .. } = &self.info;
+        let entry = Entry::administrative(event, project, id).on(hostname, self.user());
+        entry.with("key", fingerprint).with("status", status)
+    }
+
+    /// Refuses a place that is another key's. Returns whether all who share the hostname are, by
+    /// their random host id, on the same machine.
+    async fn check_place(&self, tx: &mut Tx<'_>) -> Result<bool> {
+        let sql = "SELECT * FROM clients WHERE LOWER(hostname) = LOWER($1) AND status = 'active'";
+        let mut is_same_machine = true;
+        for row in tx.all(sql, args![&self.info.hostname]).await? {
+            let Client { info: other, host_id } = read(&row)?;
+            let is_alike =
+                other.project == self.info.project && other.hostname == self.info.hostname;
+            if other.username == self.info.username || !is_alike {
+                let user =
+                    self.info.username.as_ref().map(|user| quote(user) + "@").unwrap_or_default();
+                let message =
+                    format!("{user}{} is registered with another key", self.info.hostname);
+                return Err(Problem::conflict("taken", message).remedy(
+                    "If that key is gone, an administrator can run: rsudo-server client remove",
+                ));
+            }
+            is_same_machine &= host_id == self.host_id;
+        }
+        Ok(is_same_machine)
+    }
+
+    async fn save(&self, tx: &mut Tx<'_>) -> Result<()> {
+        let sql = "INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+            ON CONFLICT (id) DO UPDATE SET status = $3, host_id = $5, project = $7";
+        let ClientInfo { id, fingerprint, status, hostname, project, created, .. } = &self.info;
+        let (status, host_id, user) = (status.as_str(), &self.host_id, self.user());
+        tx.all(sql, args![id, fingerprint, status, hostname, host_id, user, project, created.0.0])
+            .await?;
+        Ok(())
+    }
+}
+
+fn check_registration(asked: &Registration) -> Result<()> {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    if !(1..=256).contains(&asked.hostname.len()) || !asked.hostname.bytes().all(is_allowed) {
+        return Err(Problem::invalid("a hostname takes 1 to 256 letters, digits and ._-"));
+    }
+    unhex::<16>(&asked.host_id).map_err(|error| error.at("host_id"))?;
+    asked.username.as_deref().map_or(Ok(()), |user| check_name("username", user))
+}
+
+impl Store {
+    pub async fn client_with(&self, fingerprint: &str) -> Result<Client> {
+        let row =
+            self.db.one("SELECT * FROM clients WHERE fingerprint = $1", args![fingerprint]).await?;
+        Ok(read(&row.ok_or_else(|| {
+            Problem::unauthorized(format!(
+                "the key {fingerprint} is not registered with the server"
+            ))
+            .remedy("Register it with: rsudo register INVITE")
+        })?)?)
+    }
+
+    /// Registers the key with this fingerprint, which the caller has proved.
+    pub async fn register(&self, fingerprint: &str, asked: &Registration) -> Result<ClientInfo> {
+        check_registration(asked)?;
+        let mut tx = self.db.begin("clients").await?;
+        let known =
+            tx.one("SELECT * FROM clients WHERE fingerprint = $1", args![fingerprint]).await?;
+        let known = known.as_ref().map(read).transpose()?;
+        if let Some(Client { info, .. }) = &known {
+            if (&info.hostname, &info.username) != (&asked.hostname, &asked.username) {
+                let message =
+                    format!("this key is registered as a {} of {}", info.kind, info.hostname);
+                return Err(Problem::conflict("taken", message).remedy(format!(
+                    "An administrator can run: rsudo-server client remove {}",
+                    info.id
+                )));
+            }
+            if info.status == ClientStatus::Active || asked.invite.is_none() {
+                return Ok(info.clone());
+            }
+        }
+        let is_new = known.is_none();
+        let info = ClientInfo {
+            id: known.map_or_else(crate::secret::new_id, |known| Ok(known.info.id))?,
+            kind: kind_for(&asked.username),
+            status: ClientStatus::Pending,
+            hostname: asked.hostname.clone(),
+            username: asked.username.clone(),
+            project: DEFAULT_PROJECT.into(),
+            fingerprint: fingerprint.into(),
+            created: Time(now()),
+        };
+        let (mut client, mut invite_id) = (Client { info, host_id: asked.host_id.clone() }, None);
+        if let Some(secret) = &asked.invite {
+            let invite = invites::spend(&mut tx, secret, client.info.kind).await?;
+            (client.info.project, invite_id) = (invite.project, Some(invite.id));
+            // An invite is no licence to speak for a machine that is already here.
+            if client.check_place(&mut tx).await? {
+                client.info.status = ClientStatus::Active;
+            }
+        } else if is_new {
+            self.check_room(&mut tx).await?;
+        }
+        client.save(&mut tx).await?;
+        self.commit(tx, client.entry("register").maybe("invite", invite_id)).await?;
+        Ok(client.info)
+    }
+
+    /// Anyone may ask to register, so the queue is bounded.
+    async fn check_room(&self, tx: &mut Tx<'_>) -> Result<()> {
+        let limit = self.config.limits.pending_clients;
+        let sql = "SELECT created FROM clients WHERE status = 'pending' ORDER BY created DESC";
+        let waiting = tx.all(sql, args![]).await?;
+        let Some(last) = (limit as usize).checked_sub(1) else {
+            return Err(Problem::forbidden("this server registers clients by invite only"));
+        };
+        let Some(row) = waiting.get(last) else { return Ok(()) };
+        let wait = Duration::from_secs((row.int("created")? + super::DAY).saturating_sub(now().0));
+        Err(Problem::too_many(format_args!("{limit} clients waiting to be accepted"), wait)
+            .remedy("Register with an invite"))
+    }
+
+    pub async fn clients(&self, scope: &Scope) -> Result<Vec<ClientInfo>> {
+        let sql =
+            format!("SELECT * FROM clients WHERE {} ORDER BY hostname, username, id", Scope::SQL);
+        Ok(self.db.list(&sql, args![scope.prefix()], |row| Ok(read(row)?.info)).await?)
+    }
+
+    pub async fn accept_client(
+        &self,
+        caller: &Caller,
+        id: &str,
+        project: Option<&str>,
+    ) -> Result<ClientInfo> {
+        let mut tx = self.db.begin("clients").await?;
+        let mut client = find(&mut tx, &caller.scope, id).await?;
+        let project = caller.project(project.or(Some(&client.info.project)))?;
+        if client.info.status == ClientStatus::Active {
+            let refusal =
+                || Problem::conflict("exists", "the client is already in another project");
+            return (project == client.info.project).then_some(client.info).ok_or_else(refusal);
+        }
+        (client.info.project, client.info.status) = (project, ClientStatus::Active);
+        client.check_place(&mut tx).await?;
+        client.save(&mut tx).await?;
+        self.commit(tx, client.entry("client_accept").by(caller)).await.map(|()| client.info)
+    }
+
+    pub async fn remove_client(&self, caller: &Caller, id: &str) -> Result<ClientInfo> {
+        let mut tx = self.db.begin("clients").await?;
+        let client = find(&mut tx, &caller.scope, id).await?;
+        tx.all("DELETE FROM clients WHERE id = $1", args![id]).await?;
+        self.commit(tx, client.entry("client_remove").by(caller)).await?;
+        // Made due, for the running server to end and announce: this may be the command line.
+        let sql = "UPDATE requests SET deadline = $2 WHERE status = 'pending' AND client = $1";
+        self.db.all(sql, args![id, now().0]).await?;
+        Ok(client.info)
+    }
+}
+
+async fn find(tx: &mut Tx<'_>, scope: &Scope, id: &str) -> Result<Client> {
+    let sql = format!("SELECT * FROM clients WHERE {} AND id = $2", Scope::SQL);
+    let row = tx.one(&sql, args![scope.prefix(), id]).await?;
+    Ok(read(&row.ok_or_else(|| Problem::no_such("client"))?)?)
+}

@@ -1,0 +1,127 @@
+//! Gathering approvers' signatures. The host judges them again, by its own keys.
+
+use super::Store;
+use super::approvers::trusting;
+use super::requests::{Stored, entry_for};
+use crate::access::{Caller, Scope};
+use crate::problem::{Problem, Result, check_clock};
+use rsudo_client::api::{RequestInfo, Role, Status, Verdict};
+use rsudo_client::now;
+use rsudo_core::approval::Approval;
+use rsudo_core::approvers::Approvers;
+use rsudo_core::document::{Answer, Document, SignedDecision};
+use rsudo_core::signature::{self, fingerprint, signing_key};
+use rsudo_core::ssh_key::PublicKey;
+use rsudo_core::time::Timestamp;
+
+impl Store {
+    pub async fn decide(&self, caller: &Caller, verdict: &Verdict) -> Result<RequestInfo> {
+        let signed = read_verdict(verdict)?;
+        // Each round either settles this decision or loses to another, and those are few.
+        loop {
+            let mut request = self.request_in(&caller.scope, &verdict.request_id).await?;
+            let mut document = request.info.verified()?;
+            if document.decisions().contains(&signed) {
+                return Ok(request.info);
+            }
+            let now = now();
+            if request.info.status == Status::Pending && request.info.deadline.0 <= now {
+                request.info = self.expire(&request.info.id).await?;
+            }
+            check_pending(&request.info)?;
+            check_clock(signed.decision.decided, now)?;
+            let earlier = document.clone();
+            document.add(signed.decision.clone(), signed.signature.clone())?;
+            let trusted = self.signers_of(&document, &request.info.project).await?;
+            let name = name_of(&signed, &document, &trusted, now)?;
+            match signed.decision.answer {
+                Answer::Reject => request.info.status = Status::Rejected,
+                Answer::Approve => count(&mut request, &earlier, &document, &trusted, now)?,
+            }
+            request.info.document = document.armored();
+            let decision = &signed.decision;
+            let mut entry = entry_for(decision.answer.as_str(), &request.info)
+                .by(caller)
+                .with("decision", decision.answer.as_str())
+                .with("key", fingerprint(signed.signature.public_key()))
+                .maybe("for", decision.duration)
+                .maybe("only", Some(verdict.commands.join(", ")).filter(|only| !only.is_empty()))
+                .maybe("comment", decision.comment.as_ref());
+            entry.line.actor = name;
+            if self.save(&mut request, entry).await? {
+                return Ok(request.info);
+            }
+        }
+    }
+
+    /// Those among the document's signers who may decide in `project`.
+    async fn signers_of(&self, document: &Document, project: &str) -> Result<Approvers> {
+        let mut known = Vec::new();
+        for signed in document.decisions() {
+            known.extend(self.approvers_for(signed.signature.public_key()).await?);
+        }
+        known.retain(|approver| {
+            let scope = approver.scope.parse::<Scope>();
+            approver.role >= Role::Writer && scope.is_ok_and(|scope| scope.covers(project))
+        });
+        trusting(&known)
+    }
+}
+
+fn read_verdict(verdict: &Verdict) -> Result<SignedDecision> {
+    let signature = signature::decode(&verdict.approver_signature)?;
+    let named = PublicKey::from_openssh(verdict.approver_pubkey.trim());
+    if !named.is_ok_and(|key| signing_key(key.key_data()) == signing_key(signature.public_key())) {
+        return Err(Problem::invalid("approver_pubkey is not the key that signed"));
+    }
+    Ok(SignedDecision { decision: verdict.to_decision()?, signature })
+}
+
+fn check_pending(request: &RequestInfo) -> Result<()> {
+    match request.status {
+        Status::Pending => Ok(()),
+        Status::Expired => Err(Problem::conflict("expired", "the request has expired")),
+        status => Err(Problem::conflict("decided", format!("the request is already {status}"))),
+    }
+}
+
+/// The server's name for the signer, who must be able to decide this request.
+fn name_of(
+    signed: &SignedDecision,
+    document: &Document,
+    trusted: &Approvers,
+    now: Timestamp,
+) -> Result<String> {
+    let key = signed.signature.public_key();
+    if signing_key(key) == document.requester_key() {
+        return Err(Problem::forbidden("a request's own key cannot decide it"));
+    }
+    let name = trusted.identify(key, now).ok().and_then(|names| names.into_iter().next());
+    name.ok_or_else(|| {
+        Problem::forbidden(format!("the key {} may not decide for this project", fingerprint(key)))
+            .remedy("An administrator can add it with: rsudo-server approver add")
+    })
+}
+
+/// Counts people as a host does, and closes the request once there are enough.
+fn count(
+    request: &mut Stored,
+    earlier: &Document,
+    document: &Document,
+    trusted: &Approvers,
+    now: Timestamp,
+) -> Result<()> {
+    let before = Approval::verify(earlier, trusted, 1, now).map_or(0, |a| a.approvers().len());
+    let approval = Approval::verify(document, trusted, 1, now)?;
+    request.info.approvals = approval.approvers().len();
+    if request.info.approvals <= before {
+        return Err(Problem::conflict("counted", "you have already approved this request")
+            .remedy("Its quorum needs another person"));
+    }
+    let window = approval.window(now)?;
+    if request.info.approvals >= request.info.quorum {
+        request.info.status = Status::Approved;
+        request.window_until = window.map_or(0, |(window, start)| start.plus(window.duration).0);
+    }
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! The server's rules and data. The routes and the command line both come through here.
+//!
+//! Whatever takes a [`Caller`](crate::access::Caller) keeps to that caller's scope. Roles are checked
+//! where the routes are.
+
+mod approvers;
+pub mod clients;
+mod decisions;
+mod history;
+mod host_events;
+mod invites;
+mod requests;
+mod search;
+mod submission;
+mod tokens;
+mod windows;
+
+use crate::config::Config;
+use crate::db::{Db, args};
+use crate::hub::Hub;
+use crate::metrics::Counter;
+use crate::problem::Result;
+use rsudo_client::now;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+const DAY: u64 = 86_400;
+
+pub struct Store {
+    pub config: Config,
+    pub db: Db,
+    pub hub: Hub,
+    pub events: Counter,
+}
+
+impl Store {
+    pub async fn open(config: Config) -> anyhow::Result<Self> {
+        crate::files::append(&config.audit_file())?;
+        let db = Db::open(&config).await?;
+        Ok(Self { config, db, hub: Hub::default(), events: Counter::default() })
+    }
+
+    /// The URL that the server was last started with.
+    pub async fn remembered_url(&self) -> Result<Option<String>> {
+        let row = self.db.one("SELECT value FROM settings WHERE name = 'url'", args![]).await?;
+        Ok(row.map(|row| row.text("value")).transpose()?)
+    }
+
+    pub async fn remember_url(&self, url: &str) -> Result<()> {
+        let sql =
+            "INSERT INTO settings VALUES ('url', $1) ON CONFLICT (name) DO UPDATE SET value = $1";
+        Ok(self.db.all(sql, args![url]).await.map(drop)?)
+    }
+
+    /// Deletes what can no longer matter. Requests, and so their nonces, and history are kept.
+    pub async fn tidy(&self) -> Result<()> {
+        for (sql, age) in [
+            ("DELETE FROM login_nonces WHERE seen < $1", DAY),
+            ("DELETE FROM clients WHERE status = 'pending' AND created < $1", DAY),
+            ("DELETE FROM invites WHERE expires < $1", DAY),
+            ("DELETE FROM tokens WHERE expires > 0 AND expires < $1", 30 * DAY),
+            ("DELETE FROM grants WHERE expires < $1", 30 * DAY),
+        ] {
+            self.db.all(sql, args![now().0.saturating_sub(age)]).await?;
+        }
+        Ok(())
+    }
+}
+
+fn now_ms() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64
+}

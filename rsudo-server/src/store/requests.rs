@@ -1,0 +1,136 @@
+//! Stored requests, and the one way in which they change.
+
+use super::history::Entry;
+use super::{Store, clients::Client};
+use crate::access::Scope;
+use crate::db::{Db, Row, args};
+use crate::problem::{Problem, Result};
+use rsudo_client::api::{RequestInfo, Status, Time};
+use rsudo_client::now;
+use rsudo_core::time::Timestamp;
+
+pub const COLUMNS: &str = "seq, id, status, revision, project, hostname, username, command, client,
+    client_kind, received_ms, deadline, quorum, approvals, window_until, document";
+
+pub struct Stored {
+    pub info: RequestInfo,
+    /// When the window that the approval opened ends, or 0.
+    pub window_until: u64,
+}
+
+pub fn read_info(row: &Row) -> sqlx::Result<RequestInfo> {
+    Ok(RequestInfo {
+        id: row.text("id")?,
+        status: row.parse("status")?,
+        revision: row.int("revision")?,
+        project: row.text("project")?,
+        hostname: row.text("hostname")?,
+        username: row.text("username")?,
+        command: row.text("command")?,
+        client: row.text("client")?,
+        client_kind: row.parse("client_kind")?,
+        received: Time(Timestamp(row.int("received_ms")? / 1000)),
+        deadline: row.time("deadline")?,
+        quorum: row.int("quorum")? as usize,
+        approvals: row.int("approvals")? as usize,
+        document: row.text("document")?,
+    })
+}
+
+pub fn entry_for(event: &str, request: &RequestInfo) -> Entry {
+    let mut entry =
+        Entry::new(event, &request.project, &request.id).on(&request.hostname, &request.username);
+    entry.line.command.clone_from(&request.command);
+    entry.line.client.clone_from(&request.client);
+    entry.with("status", request.status)
+}
+
+impl Store {
+    pub async fn request(&self, id: &str) -> Result<Option<Stored>> {
+        let sql = format!("SELECT {COLUMNS} FROM requests WHERE id = $1");
+        let Some(row) = self.db.one(&sql, args![id]).await? else { return Ok(None) };
+        Ok(Some(Stored { info: read_info(&row)?, window_until: row.int("window_until")? }))
+    }
+
+    pub async fn request_in(&self, scope: &Scope, id: &str) -> Result<Stored> {
+        let request = self.request(id).await?;
+        request.filter(|r| scope.covers(&r.info.project)).ok_or_else(|| Problem::no_such("request"))
+    }
+
+    pub async fn request_of(&self, client: &Client, id: &str) -> Result<RequestInfo> {
+        let request = self.request(id).await?.map(|request| request.info);
+        request.filter(|r| r.client == client.info.id).ok_or_else(|| Problem::no_such("request"))
+    }
+
+    /// Writes a changed request back. Returns false if someone else changed it first.
+    pub(super) async fn save(&self, request: &mut Stored, entry: Entry) -> Result<bool> {
+        // The earlier text stays searchable, since the reason is only in the first entry.
+        let sql = "UPDATE requests SET revision = revision + 1, status = $3, approvals = $4,
+                document = $5, window_until = $6, time = $7, event = $8, entry = $9,
+                search = search || $10
+            WHERE id = $1 AND revision = $2 RETURNING seq";
+        let Stored { info, window_until } = request;
+        let (json, search) = (&entry.json(), &entry.search_for_change());
+        #[rustfmt::skip]
+        let values = args![
+            &info.id, info.revision, info.status.as_str(), info.approvals as u64, &info.document,
+            *window_until, entry.line.time.0.0, &entry.line.event, json, search,
+        ];
+        if self.db.one(sql, values).await?.is_none() {
+            return Ok(false);
+        }
+        info.revision += 1;
+        self.announce(info, &entry);
+        Ok(true)
+    }
+
+    pub(super) fn announce(&self, request: &RequestInfo, entry: &Entry) {
+        // PostgreSQL tells every replica itself, this one included.
+        if let Db::Sqlite { .. } = self.db {
+            self.hub.request_changed(request.clone());
+        }
+        self.audit(entry);
+    }
+
+    /// Moves a request from one status to another, unless it has left the first.
+    pub(super) async fn advance(
+        &self,
+        id: &str,
+        (from, to): (Status, Status),
+        entry: impl Fn(&RequestInfo) -> Entry,
+    ) -> Result<RequestInfo> {
+        loop {
+            let mut request = self.request_in(&Scope::ALL, id).await?;
+            if request.info.status != from {
+                return Ok(request.info);
+            }
+            request.info.status = to;
+            let entry = entry(&request.info);
+            if self.save(&mut request, entry).await? {
+                return Ok(request.info);
+            }
+        }
+    }
+
+    pub async fn withdraw(&self, id: &str) -> Result<RequestInfo> {
+        self.advance(id, (Status::Pending, Status::Withdrawn), |r| entry_for("withdraw", r)).await
+    }
+
+    pub(super) async fn expire(&self, id: &str) -> Result<RequestInfo> {
+        self.advance(id, (Status::Pending, Status::Expired), |r| entry_for("timeout", r)).await
+    }
+
+    pub async fn expire_due(&self) -> Result<()> {
+        let sql = "SELECT id FROM requests WHERE status = 'pending' AND deadline <= $1";
+        for row in self.db.all(sql, args![now().0]).await? {
+            self.expire(&row.text("id")?).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn count_pending(&self) -> Result<usize> {
+        let sql = "SELECT COUNT(*) AS count FROM requests WHERE status = 'pending'";
+        let counts = self.db.list(sql, args![], |row| row.int("count")).await?;
+        Ok(counts.into_iter().sum::<u64>() as usize)
+    }
+}
