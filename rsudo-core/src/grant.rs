@@ -3,7 +3,7 @@
 use crate::command::{Resolved, RunAs};
 use crate::fields::{Reader, Writer};
 use crate::pattern::Pattern;
-use crate::text::{hex, number, quote, unhex, unquote_str};
+use crate::text::{Bytes, hex, number, quote, unhex, unquote, unquote_str};
 use crate::time::{Duration, Now, Timestamp};
 use crate::{Kind, Result};
 use hmac::{Hmac, KeyInit, Mac};
@@ -32,6 +32,8 @@ pub struct Scope {
     /// None means any command.
     pub commands: Vec<Pattern>,
     pub run_as: Option<RunAs>,
+    /// For a window that repeats one approved command, whose meaning can depend on where it runs.
+    pub directory: Option<Bytes>,
     pub uses: Option<u32>,
 }
 
@@ -42,6 +44,7 @@ impl Scope {
 
     pub fn covers(&self, resolved: &Resolved) -> bool {
         !resolved.replaceable
+            && self.directory.as_ref().is_none_or(|path| *path == resolved.command.directory)
             && self.run_as.as_ref().is_none_or(|run_as| *run_as == resolved.command.run_as)
             && (self.commands.is_empty() || self.commands.iter().any(|p| p.matches(resolved)))
     }
@@ -97,6 +100,7 @@ impl Grant {
         out.field("Boot-Deadline", self.boot_deadline_ms);
         out.each("Command", &self.scope.commands);
         write_run_as(&mut out, self.scope.run_as.as_ref());
+        out.each("Directory", self.scope.directory.as_ref().map(quote));
         out.each("Uses", self.scope.uses);
         out.each("Hard", self.hard.then_some("true"));
         out.each("Request", self.request.as_ref().map(quote));
@@ -140,6 +144,7 @@ impl Grant {
             scope: Scope {
                 commands: fields.repeated("Command", str::parse)?,
                 run_as: read_run_as(&mut fields)?,
+                directory: fields.optional("Directory", unquote)?,
                 uses: fields.optional("Uses", number)?,
             },
             hard: fields.optional("Hard", |value| keyword(value, "true"))?.is_some(),

@@ -60,6 +60,13 @@ impl Word {
         other.climbs() <= self.climbs() && self.globs(other)
     }
 
+    /// In a program's path a wildcard stays within one folder, unless it is the whole word.
+    fn covers_program(&self, other: &Self) -> bool {
+        let depth =
+            |word: &Self| word.0.iter().filter(|piece| **piece == Piece::Byte(b'/')).count();
+        self.0 == [Piece::Any] || (depth(self) == depth(other) && self.covers(other))
+    }
+
     fn globs(&self, other: &Self) -> bool {
         let (mut own, mut theirs) = (0, 0);
         // Where to resume if the last `*` has to take one more piece.
@@ -166,7 +173,7 @@ impl Pattern {
         let mut spellings = std::iter::once(&command.program).chain(&resolved.aliases);
         is_plain(command)
             && self.takes(command.arguments.len())
-            && spellings.any(|program| self.program.covers(&Word::literal(program)))
+            && spellings.any(|program| self.program.covers_program(&Word::literal(program)))
             && self
                 .arguments
                 .iter()
@@ -180,7 +187,7 @@ impl Pattern {
             || (!other.is_any()
                 && (self.open_ended || !other.open_ended)
                 && self.takes(other.arguments.len())
-                && self.program.covers(&other.program)
+                && self.program.covers_program(&other.program)
                 && self.arguments.iter().zip(&other.arguments).all(|(a, b)| a.covers(b)))
     }
 

@@ -84,7 +84,7 @@ impl Request {
 
     /// Derived from the text, so an id cannot be attached to another request.
     pub fn id(&self) -> String {
-        hex(&Sha256::digest(self.text())[..12])
+        hex(&Sha256::digest(self.text())[..16])
     }
 
     /// One quoted line that says what is asked for.

@@ -110,16 +110,14 @@ pub fn secure_path<'a>(lines: impl IntoIterator<Item = &'a str>) -> Result<&'a s
     })
 }
 
-/// The members of [`ALIAS`] in the drop-in's text.
+/// The members of [`ALIAS`], and of the aliases that it is built from, in the drop-in's text.
 pub fn gated_members(drop_in: &str) -> impl Iterator<Item = &str> {
-    let definition = drop_in.lines().skip_while(|line| {
-        !line.strip_prefix("User_Alias ").is_some_and(|rest| rest.starts_with(ALIAS))
-    });
-    let mut continued = true;
-    definition
-        .take_while(move |line| std::mem::replace(&mut continued, line.ends_with('\\')))
-        .flat_map(|line| line.split([' ', '\t', ',', '=', '\\']))
-        .filter(|word| !word.is_empty())
-        // The keyword and the alias's own name.
-        .skip(2)
+    let mut continued = false;
+    let is_definition = move |line: &&str| {
+        let is_ours = continued || line.starts_with("User_Alias RSUDO_");
+        continued = is_ours && line.ends_with('\\');
+        is_ours
+    };
+    let lines = drop_in.lines().filter(is_definition).filter_map(|line| line.rsplit('=').next());
+    lines.flat_map(|line| line.split([' ', '\t', ',', '\\'])).filter(|word| !word.is_empty())
 }

@@ -94,7 +94,12 @@ impl Config {
             format!("{path}:{}", newlines + 1)
         };
         let mut findings = Findings::default();
-        let (root, syntax_errors) = DeTable::parse_recoverable(&text);
+        let (mut root, syntax_errors) = DeTable::parse_recoverable(&text);
+        let readable;
+        if !syntax_errors.is_empty() {
+            readable = without_broken_lines(&text);
+            root = DeTable::parse_recoverable(&readable).0;
+        }
         for error in syntax_errors {
             let offset = error.span().map_or(0, |span| span.start);
             findings.errors.push(Kind::Usage.because(error.message()).at(place(offset)));
@@ -125,6 +130,20 @@ impl Config {
     pub fn origin(&self, name: &str) -> Option<&str> {
         self.origins.iter().rfind(|(key, _)| *key == name).map(|(_, origin)| origin.as_str())
     }
+}
+
+/// The parser gives up at some mistakes. Blanking those lines lets it reach the ones after.
+fn without_broken_lines(text: &str) -> String {
+    let mut text = text.to_owned();
+    for _ in 0..16 {
+        let errors = DeTable::parse_recoverable(&text).1;
+        let broken = errors.first().and_then(|error| error.span());
+        let Some(before) = broken.and_then(|span| text.get(..span.start)) else { break };
+        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let length = text[start..].find('\n').unwrap_or(text.len() - start);
+        text.replace_range(start..start + length, &" ".repeat(length));
+    }
+    text
 }
 
 /// Each `section.key` of a file with its offset and value, in the order written.

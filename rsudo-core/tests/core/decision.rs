@@ -22,7 +22,7 @@ fn unknown() -> Call {
 }
 
 fn scoped(commands: &[&str], uses: Option<u32>) -> Grant {
-    grant(Scope { commands: patterns(commands), run_as: None, uses })
+    grant(Scope { commands: patterns(commands), uses, ..Scope::default() })
 }
 
 fn facts<'a>(call: &'a Call, grants: &'a [Grant]) -> Facts<'a> {

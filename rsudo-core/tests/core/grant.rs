@@ -8,7 +8,12 @@ const KEY: Key = [9; 32];
 
 fn with_every_field() -> Grant {
     let run_as = Some(RunAs { user: "www".into(), group: Some("adm".into()) });
-    let scope = Scope { commands: patterns(&["/p *", "/q 'a b' ..."]), run_as, uses: Some(3) };
+    let scope = Scope {
+        commands: patterns(&["/p *", "/q 'a b' ..."]),
+        run_as,
+        directory: None,
+        uses: Some(3),
+    };
     Grant { hard: true, request: Some("ab12".into()), reason: Some("why".into()), ..grant(scope) }
 }
 
@@ -87,8 +92,11 @@ fn a_grant_is_dead_in_another_boot() {
 
 #[test]
 fn a_scope_binds_command_user_and_group() {
-    let scope =
-        Scope { commands: patterns(&["/p"]), run_as: Some(RunAs::user("root")), uses: None };
+    let scope = Scope {
+        commands: patterns(&["/p"]),
+        run_as: Some(RunAs::user("root")),
+        ..Scope::default()
+    };
     let run_as = |user: &str, group: Option<&str>| {
         let mut call = resolved("/p");
         call.command.run_as = RunAs { user: user.into(), group: group.map(From::from) };

@@ -28,7 +28,7 @@ fn a_request_reads_back() {
 
 #[test]
 fn the_id_follows_the_text() {
-    assert_eq!(request().id().len(), 24);
+    assert_eq!(request().id().len(), 32);
     assert_ne!(request().id(), Request { reason: None, ..request() }.id());
 }
 
