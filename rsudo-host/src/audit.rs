@@ -31,9 +31,20 @@ impl Record {
         Self(Vec::new()).with("event", event)
     }
 
+    pub fn set(&mut self, key: &'static str, value: impl Display) {
+        match self.0.iter_mut().find(|(existing, _)| *existing == key) {
+            Some((_, slot)) => *slot = value.to_string(),
+            None => self.0.push((key, value.to_string())),
+        }
+    }
+
     pub fn with(mut self, key: &'static str, value: impl Display) -> Self {
+        self.set(key, value);
+        self
+    }
+
+    pub fn without(mut self, key: &str) -> Self {
         self.0.retain(|(existing, _)| *existing != key);
-        self.0.push((key, value.to_string()));
         self
     }
 
@@ -60,6 +71,7 @@ impl Record {
             .with("user", if let Holder::User { name, .. } = &grant.holder { name } else { "*" })
             .with("command", if scope.is_empty() { "*".into() } else { scope.join(", ") })
             .maybe("run_as", grant.scope.run_as.as_ref())
+            .maybe("directory", grant.scope.directory.as_ref().map(|path| quote_words([path])))
             .maybe("uses", grant.scope.uses)
             .maybe("hard", grant.hard.then_some(true))
             .with("expires", grant.expires)

@@ -10,7 +10,7 @@
 
 use crate::folder::{Folder, untrusted};
 use crate::identity::{boot_ms, random};
-use crate::{failed, if_present, paths};
+use crate::{failed, paths};
 use nix::fcntl::OFlag;
 use rsudo_core::fields::{Reader, Writer};
 use rsudo_core::grant::{Grant, Holder, ID_BYTES, Key, Scope};
@@ -18,6 +18,7 @@ use rsudo_core::text::{hex, number};
 use rsudo_core::time::{Duration, Now};
 use rsudo_core::{Error, Result};
 use std::io::{Seek, Write};
+use std::time::SystemTime;
 
 const GRANTS: &str = "grants";
 const ENDED: &str = "ended-v1";
@@ -119,10 +120,8 @@ impl Shelf {
         // Looked for before anything is checked, so that a fault in the store is nothing to a user
         // who has no part in it.
         let path = format!("{}/{GRANTS}/{}", paths::RUN, slot.name());
-        match if_present(std::fs::symlink_metadata(&path)) {
-            Ok(None) => return Ok(None),
-            Err(error) if error.kind() == std::io::ErrorKind::NotADirectory => return Ok(None),
-            _ => {}
+        if matches!(crate::exists(&path), Ok(false)) {
+            return Ok(None);
         }
         let folder = Folder::open_below(paths::RUN, &[GRANTS, &slot.name()])?;
         Ok(folder.map(|folder| Self { folder, slot }))
@@ -192,7 +191,10 @@ impl Shelf {
             }
             self.folder.write_if(&format!("{id}.grant"), token.as_bytes(), 0o644, |_| record())
         };
-        mint().inspect_err(|_| drop(self.end(id, u64::MAX)))
+        mint().inspect_err(|_| drop(self.end(id, u64::MAX)))?;
+        // Wakes `rsudo-grant watch`, which would otherwise have to watch every slot.
+        let _ = std::fs::File::open(paths::RUN).and_then(|run| run.set_modified(SystemTime::now()));
+        Ok(())
     }
 
     /// Takes one use, and says whether there was one. The kernel orders appends, so each caller

@@ -8,9 +8,11 @@
 pub mod accounts;
 pub mod approvers;
 pub mod audit;
+pub mod cgroup;
 pub mod config;
 pub mod folder;
 pub mod grants;
+pub mod guard;
 pub mod handoff;
 pub mod identity;
 pub mod outbox;
@@ -48,5 +50,13 @@ pub fn if_present<T, E: Into<io::Error>>(result: Result<T, E>) -> io::Result<Opt
     match result.map_err(Into::into) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         other => other.map(Some),
+    }
+}
+
+/// Whether anything has this path. A link counts, wherever it leads.
+fn exists(path: &str) -> io::Result<bool> {
+    match if_present(std::fs::symlink_metadata(path)) {
+        Err(error) if error.kind() == io::ErrorKind::NotADirectory => Ok(false),
+        other => other.map(|found| found.is_some()),
     }
 }

@@ -104,7 +104,7 @@ pub struct Relay {
 impl Relay {
     /// Starts the relay that is installed under `prefix`, and tells it how to reach the server.
     pub fn start(prefix: &Path, config: &Config) -> Result<Self> {
-        let greeting = greeting(config)?;
+        let greeting = Self::greeting(config)?;
         let user = accounts::find_user(paths::RELAY_USER)
             .map_err(|error| error.remedy("An administrator can run: rsudo-grant setup"))?;
         if user.uid.is_root() {
@@ -123,6 +123,29 @@ impl Relay {
         let relay = spawn().map_err(failed("start", &program))?;
         greeting.iter().try_for_each(|message| relay.send(message))?;
         Ok(relay)
+    }
+
+    /// What the relay needs to reach the server.
+    pub fn greeting(config: &Config) -> Result<Vec<Message>> {
+        let key = Folder::open(paths::STATE)?
+            .map(|state| state.read(paths::HOST_KEY, 0o600))
+            .transpose()?;
+        let (Some(url), Some(key)) = (&config.server.url, key.flatten()) else {
+            return Err(Kind::Signature
+                .because("this host is not registered with a server")
+                .remedy("Use rsudo --ssr, or have root run: rsudo register INVITE"));
+        };
+        let mut messages = vec![
+            Message::new("version", "1"),
+            Message::new("url", url.as_str()),
+            Message::new("key", key),
+        ];
+        if let Some(path) = &config.server.ca_cert {
+            let missing = || Kind::Usage.because(format!("server.ca_cert: {path} does not exist"));
+            messages.push(Message::new("ca", read_root_file(path)?.ok_or_else(missing)?));
+        }
+        messages.extend(config.server.proxy.as_deref().map(|proxy| Message::new("proxy", proxy)));
+        Ok(messages)
     }
 
     pub fn send(&self, message: &Message) -> Result<()> {
@@ -166,27 +189,6 @@ impl Drop for Relay {
             let _ = self.child.wait();
         }
     }
-}
-
-fn greeting(config: &Config) -> Result<Vec<Message>> {
-    let key =
-        Folder::open(paths::STATE)?.map(|state| state.read(paths::HOST_KEY, 0o600)).transpose()?;
-    let (Some(url), Some(key)) = (&config.server.url, key.flatten()) else {
-        return Err(Kind::Signature
-            .because("this host is not registered with a server")
-            .remedy("Use rsudo --ssr, or have root run: rsudo register INVITE"));
-    };
-    let mut messages = vec![
-        Message::new("version", "1"),
-        Message::new("url", url.as_str()),
-        Message::new("key", key),
-    ];
-    if let Some(path) = &config.server.ca_cert {
-        let missing = || Kind::Usage.because(format!("server.ca_cert: {path} does not exist"));
-        messages.push(Message::new("ca", read_root_file(path)?.ok_or_else(missing)?));
-    }
-    messages.extend(config.server.proxy.as_deref().map(|proxy| Message::new("proxy", proxy)));
-    Ok(messages)
 }
 
 fn gone() -> Error {

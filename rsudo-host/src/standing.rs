@@ -61,9 +61,7 @@ impl Standing {
 
 pub fn is_enrolled_by_name(uid: u32) -> Result<bool> {
     let marker = format!("{}/{uid}", paths::ENROLLED);
-    let found =
-        if_present(std::fs::symlink_metadata(&marker)).map_err(failed("examine", &marker))?;
-    Ok(found.is_some())
+    crate::exists(&marker).map_err(failed("examine", &marker))
 }
 
 fn is_enrolled(account: &Account, trust: Trust) -> Result<bool> {

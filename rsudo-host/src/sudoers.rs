@@ -30,12 +30,22 @@ impl Line {
 }
 
 pub fn read(main: &str) -> Result<Vec<Line>> {
-    let mut lines = Vec::new();
-    read_into(&mut lines, main.as_ref(), 0)?;
-    Ok(lines)
+    let mut found = Found::default();
+    read_into(&mut found, main.as_ref(), 0).map(|()| found.lines)
 }
 
-fn read_into(lines: &mut Vec<Line>, file: &Path, depth: usize) -> Result<()> {
+pub fn included_folders(main: &str) -> Result<Vec<PathBuf>> {
+    let mut found = Found::default();
+    read_into(&mut found, main.as_ref(), 0).map(|()| found.folders)
+}
+
+#[derive(Default)]
+struct Found {
+    lines: Vec<Line>,
+    folders: Vec<PathBuf>,
+}
+
+fn read_into(found: &mut Found, file: &Path, depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         return Err(untrusted(file, "is included too deeply"));
     }
@@ -48,13 +58,16 @@ fn read_into(lines: &mut Vec<Line>, file: &Path, depth: usize) -> Result<()> {
     for (number, text) in logical_lines(&String::from_utf8_lossy(&contents.unwrap_or_default())) {
         let included = match include(&text) {
             Some(Include::File(path)) => vec![locate(path)?],
-            Some(Include::Folder(path)) => drop_ins(locate(path)?, |name| !name.contains('.'))?,
+            Some(Include::Folder(path)) => {
+                found.folders.push(locate(path)?);
+                drop_ins(locate(path)?, |name| !name.contains('.'))?
+            }
             None => {
-                lines.push(Line { file: file.to_owned(), number, text });
+                found.lines.push(Line { file: file.to_owned(), number, text });
                 continue;
             }
         };
-        included.iter().try_for_each(|path| read_into(lines, path, depth + 1))?;
+        included.iter().try_for_each(|path| read_into(found, path, depth + 1))?;
     }
     Ok(())
 }

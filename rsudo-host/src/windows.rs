@@ -9,6 +9,7 @@ use rsudo_core::approval::Approval;
 use rsudo_core::config::Config;
 use rsudo_core::grant::{Grant, Holder, Scope};
 use rsudo_core::pattern::Pattern;
+use rsudo_core::request::Subject;
 use rsudo_core::time::Duration;
 use rsudo_core::{Kind, Result};
 
@@ -26,8 +27,12 @@ pub fn grant_for(approval: &Approval, account: &Account, config: &Config) -> Res
     let holder = Holder::User { name: account.name().to_owned(), uid: account.uid() };
     let is_any = window.commands.iter().any(Pattern::is_any);
     let commands = if is_any { Vec::new() } else { window.commands };
+    let directory = match &approval.request().subject {
+        Subject::Command(command) => Some(command.directory.clone()),
+        Subject::Window(_) => None,
+    };
     Ok(Some(Grant {
-        scope: Scope { commands, run_as: window.run_as, uses: None },
+        scope: Scope { commands, run_as: window.run_as, directory, uses: None },
         request: Some(approval.request().id()),
         reason: approval.request().reason.clone(),
         ..grants::draft(holder, approval.approvers().join(", "), left, &now)?
