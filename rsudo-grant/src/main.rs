@@ -1,0 +1,98 @@
+//! The administrator's tool on a host.
+
+mod check;
+mod cli;
+mod enroll;
+mod files;
+mod grant;
+mod kill;
+mod listing;
+mod output;
+mod revoke;
+mod setup;
+mod trust;
+mod watch;
+mod wiring;
+
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser};
+use cli::{Cli, Command, Revoke};
+use output::Report;
+use rsudo_core::config::Config;
+use rsudo_core::{Kind, Result};
+use rsudo_host::{config, guard};
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let json = cli.json;
+    match run(cli) {
+        Ok(report) => report.print(json),
+        Err(error) => {
+            output::note(error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(cli: Cli) -> Result<Report> {
+    let duration = cli.duration.or(cli.allow_root_ops);
+    let command = match (cli.subcommand, duration, cli.revoke_root_ops, cli.show_privileges) {
+        (Some(command), None, false, false) => command,
+        (None, Some(duration), ..) => {
+            require_root()?;
+            return widening(|config| grant::run(duration, cli.user.as_deref(), cli.terms, config));
+        }
+        (None, None, true, _) => {
+            Command::Revoke(Revoke { all: cli.user.is_none(), user: cli.user, ..Revoke::default() })
+        }
+        (None, None, _, true) => Command::Status { user: cli.user },
+        _ => Cli::command()
+            .error(ErrorKind::ArgumentConflict, "give either a duration or a command")
+            .exit(),
+    };
+    if !matches!(command, Command::Status { .. }) {
+        require_root()?;
+    }
+    match command {
+        Command::Status { user } => listing::status(user.as_deref()),
+        Command::List => listing::list(),
+        Command::Check => Ok(check::run()),
+        Command::Watch => watch::run(),
+        // The way out has to work whatever state the configuration is in.
+        Command::Revoke(which) => revoke::run(&which, &config::load().config),
+        Command::Untrust { name } => {
+            files::locked(|| trust::untrust(&name, &config::load().config))
+        }
+        Command::Setup { undo: true, dry_run } => {
+            let config = config::load().config;
+            guard::check_administrator(&config)?;
+            setup::undo(dry_run, &config)
+        }
+        Command::Setup { dry_run: true, .. } => setup::run(true, config::load().sound()?),
+        Command::Setup { .. } => {
+            let loaded = config::load();
+            guard::check_administrator(loaded.sound()?)?;
+            setup::run(false, &loaded.config)
+        }
+        Command::Enroll { user, force } => widening(|config| enroll::enroll(&user, force, config)),
+        Command::Unenroll { user } => widening(|config| enroll::unenroll(&user, config)),
+        Command::Trust(key) => widening(|config| trust::trust(&key, config)),
+    }
+}
+
+/// Runs something that can give somebody more access than they had.
+fn widening(change: impl FnOnce(&Config) -> Result<Report>) -> Result<Report> {
+    let loaded = config::load();
+    guard::check_administrator(loaded.sound()?)?;
+    files::locked(|| change(&loaded.config))
+}
+
+fn require_root() -> Result<()> {
+    if nix::unistd::getuid().is_root() && nix::unistd::geteuid().is_root() {
+        return Ok(());
+    }
+    Err(Kind::Usage
+        .because("only root can do this")
+        .remedy("Run it with sudo; only `status` works for everyone"))
+}

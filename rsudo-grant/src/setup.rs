@@ -1,0 +1,316 @@
+//! Wiring rsudo in, and taking it out.
+//!
+//! Each step is atomic, and their order makes every stopping place safe: the module is in place
+//! before sudoers gives anyone a right, and leaves only after sudoers has taken them all back.
+
+use crate::output::{Report, warn_on_error};
+use crate::revoke::{self, Which};
+use crate::wiring::drop_in::{self, DropIn};
+use crate::wiring::installation::{self, run as run_tool};
+use crate::wiring::{nsswitch, pam};
+use crate::{enroll, files, kill};
+use nix::sys::signal::Signal;
+use rsudo_core::Result;
+use rsudo_core::config::Config;
+use rsudo_core::sudoers::{GROUP, NETGROUP};
+use rsudo_host::accounts::{self, Account};
+use rsudo_host::audit::Record;
+use rsudo_host::folder::Folder;
+use rsudo_host::grants::{Shelf, Slot, Trust};
+use rsudo_host::process::{Process, read_proc};
+use rsudo_host::standing::Standing;
+use rsudo_host::{failed, guard, identity, paths};
+use serde_json::json;
+use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::path::Path;
+
+/// One difference between the host as it is and as it should be.
+pub struct Step<'a> {
+    pub problem: String,
+    action: String,
+    apply: Box<dyn FnOnce() -> Result<()> + 'a>,
+}
+
+fn step<'a>(problem: String, action: String, apply: impl FnOnce() -> Result<()> + 'a) -> Step<'a> {
+    Step { problem, action, apply: Box::new(apply) }
+}
+
+pub fn run(dry_run: bool, config: &Config) -> Result<Report> {
+    carry_out(|| plan(config), dry_run, "setup", config)
+}
+
+pub fn undo(dry_run: bool, config: &Config) -> Result<Report> {
+    carry_out(|| plan_undo(config), dry_run, "undo", config)
+}
+
+fn carry_out<'a>(
+    plan: impl Fn() -> Result<Vec<Step<'a>>>,
+    dry_run: bool,
+    event: &str,
+    config: &Config,
+) -> Result<Report> {
+    let mut lines = Vec::new();
+    let mut work = || {
+        for step in plan()? {
+            if !dry_run {
+                (step.apply)().map_err(|error| error.at(format_args!("cannot {}", step.action)))?;
+            }
+            lines.push(step.action);
+        }
+        Ok(())
+    };
+    // A damaged /run/rsudo is one of the things to be mended, and cannot hold the lock meanwhile.
+    if dry_run || Folder::open(paths::RUN).is_err() { work() } else { files::locked(work) }?;
+    let changed = !lines.is_empty();
+    if changed && !dry_run {
+        warn_on_error(Record::new(event).with("allowed_by", guard::operator()).write(config));
+    }
+    let json = json!({ "changed": changed, "dry_run": dry_run, "steps": lines });
+    lines.iter_mut().for_each(|line| line.insert_str(0, if dry_run { "would " } else { "done: " }));
+    lines.push(match (changed, dry_run) {
+        (false, _) => "Nothing changed: there was nothing to do.".into(),
+        (true, true) => "This was a dry run.".into(),
+        (true, false) => format!("Changed {} thing(s).", lines.len()),
+    });
+    Ok(Report::new(lines, json))
+}
+
+/// Everything is worked out and validated here, before anything is changed.
+pub fn plan<'a>(config: &Config) -> Result<Vec<Step<'a>>> {
+    let module = installation::find_module()?;
+    drop_in::require_included()?;
+    let mut steps = plan_accounts();
+    steps.extend(plan_folders());
+    if identity::host().is_err() {
+        let path = Path::new(paths::STATE).join(paths::HOST_ID);
+        steps.push(step(
+            format!("{} is missing or damaged", path.display()),
+            "give this host an id".into(),
+            || {
+                Folder::ensure(paths::STATE, 0o755)?.write(
+                    paths::HOST_ID,
+                    identity::new_host_id()?.as_bytes(),
+                    0o644,
+                )
+            },
+        ));
+    }
+    for path in pam::FILES {
+        if let Some(contents) = pam::wired(path, &module, &config.policy.password_groups)? {
+            let problem = match (pam::is_guarded(path, &module), Path::new(paths::DROP_IN).exists())
+            {
+                (true, _) => format!("the pam_rsudo lines in {path} are incomplete or out of date"),
+                (false, false) => format!("{path} does not start with the pam_rsudo lines"),
+                (false, true) => format!(
+                    "{path} does not start with the pam_rsudo lines, so {} gives its users root for their own password",
+                    paths::DROP_IN
+                ),
+            };
+            steps.push(step(problem, format!("wire pam_rsudo into {path}"), move || {
+                files::replace(path, &contents)
+            }));
+        }
+    }
+    let current = files::read(nsswitch::FILE)?;
+    let wanted = nsswitch::wired(&current);
+    if wanted != current {
+        let problem = format!("rsudo is not the first netgroup source in {}", nsswitch::FILE);
+        steps.push(step(problem, format!("add rsudo to {}", nsswitch::FILE), move || {
+            files::replace(nsswitch::FILE, &wanted)
+        }));
+    }
+    let drop_in = DropIn::new(config, enroll::enrolled_uids()?)?;
+    if !drop_in.is_installed()? {
+        drop_in.validate()?;
+        let fault = match (drop_in::has_member(&format!("+{NETGROUP}"))?, drop_in.has_netgroup) {
+            _ if !Path::new(paths::DROP_IN).exists() => "is missing",
+            (true, false) => "was written for sudo, but this host now has sudo-rs",
+            (false, true) => "was written for sudo-rs, but this host now has sudo",
+            _ => "is out of date, was edited, or has the wrong owner or mode",
+        };
+        steps.push(step(
+            format!("{} {fault}", paths::DROP_IN),
+            format!("write {}", paths::DROP_IN),
+            move || drop_in.install(),
+        ));
+    }
+    Ok(steps)
+}
+
+fn plan_accounts<'a>() -> Vec<Step<'a>> {
+    let mut steps = Vec::new();
+    if accounts::find_group(GROUP).is_err() {
+        steps.push(step(
+            format!("the group {GROUP} is missing"),
+            format!("create the group {GROUP}"),
+            || run_tool("groupadd", &["--system", GROUP]).map(drop),
+        ));
+    }
+    let relay = paths::RELAY_USER;
+    if accounts::find_user(relay).is_err() {
+        steps.push(step(
+            format!("the user {relay} is missing"),
+            format!("create the user {relay}"),
+            move || {
+                // An interrupted useradd can leave the group without the user.
+                let group = if accounts::find_group(relay).is_ok() {
+                    "--gid=rsudo-relay"
+                } else {
+                    "--user-group"
+                };
+                run_tool(
+                    "useradd",
+                    &[
+                        "--system",
+                        group,
+                        "--no-create-home",
+                        "--home-dir=/",
+                        "--shell=/usr/sbin/nologin",
+                        relay,
+                    ],
+                )
+                .map(drop)
+            },
+        ));
+    }
+    steps
+}
+
+fn plan_folders<'a>() -> Vec<Step<'a>> {
+    let folders = [
+        paths::ETC,
+        paths::ENROLLED,
+        paths::APPROVERS_FOLDER,
+        paths::CONFIG_FOLDER,
+        paths::STATE,
+        paths::RUN,
+    ];
+    let plan = |path: &'static str| match fs::metadata(path) {
+        // /run is emptied at boot, and the folder comes back with the first grant.
+        Err(_) if path == paths::RUN => None,
+        Err(_) => Some(step(format!("{path} is missing"), format!("create {path}"), move || {
+            Folder::ensure(path, 0o755).map(drop)
+        })),
+        Ok(folder) if folder.uid() == 0 && folder.mode() & 0o777 == 0o755 => None,
+        Ok(_) => Some(step(
+            format!("{path} has the wrong owner or mode"),
+            format!("make {path} root's, with mode 0755"),
+            move || {
+                chown(path, Some(0), Some(0))
+                    .and_then(|()| fs::set_permissions(path, fs::Permissions::from_mode(0o755)))
+                    .map_err(failed("mend", path))
+            },
+        )),
+    };
+    folders.into_iter().filter_map(plan).collect()
+}
+
+/// Configuration, enrolments, trusted keys, spent approvals and logs are kept.
+fn plan_undo(config: &Config) -> Result<Vec<Step<'_>>> {
+    let mut steps = Vec::new();
+    let mut add =
+        |action: String, apply| steps.push(Step { problem: String::new(), action, apply });
+    if Path::new(paths::DROP_IN).exists() {
+        add(format!("remove {}", paths::DROP_IN), Box::new(|| files::remove(paths::DROP_IN)));
+    }
+    let holds_any = |slot| {
+        Shelf::open(slot)
+            .ok()
+            .flatten()
+            .and_then(|shelf| shelf.read(Trust::Verify).ok())
+            .is_some_and(|found| found.grants.len() + found.broken.len() > 0)
+    };
+    if Slot::all().unwrap_or_default().into_iter().any(holds_any) {
+        add(
+            "revoke every grant".into(),
+            Box::new(|| {
+                warn_on_error(revoke::revoke(
+                    &Which::All,
+                    "rsudo was taken out",
+                    config,
+                    &mut Vec::new(),
+                ));
+                Ok(())
+            }),
+        );
+    }
+    for path in [nsswitch::FILE].into_iter().chain(pam::FILES.into_iter().rev()) {
+        let current = files::read(path)?;
+        let original = if path == nsswitch::FILE {
+            nsswitch::unwired(&current)?
+        } else {
+            pam::unwired(path, &current)?
+        };
+        if original != current {
+            add(
+                format!("take rsudo out of {path}"),
+                Box::new(move || {
+                    end_undecided_sudos()?;
+                    if original.is_empty() {
+                        files::remove(path)
+                    } else {
+                        files::replace(path, &original)
+                    }
+                }),
+            );
+        }
+    }
+    let mut delete = |kind: &str, tool: &'static str, name: &'static str| {
+        add(
+            format!("delete the {kind} {name}"),
+            Box::new(move || {
+                warn_on_error(run_tool(tool, &[name]));
+                Ok(())
+            }),
+        );
+    };
+    if accounts::find_user(paths::RELAY_USER).is_ok() {
+        delete("user", "userdel", paths::RELAY_USER);
+    }
+    if accounts::find_group(GROUP).is_ok_and(|group| group.mem.is_empty()) {
+        delete("group", "groupdel", GROUP);
+    }
+    Ok(steps)
+}
+
+/// A gated user can hold a sudo still after sudoers has matched, and let it go on once the module
+/// is gone. A sudo that has not yet loaded the module has run nothing, so it is safe to end.
+fn end_undecided_sudos() -> Result<()> {
+    let caller_of = |process: &Process| {
+        let program = fs::read_link(format!("/proc/{}/exe", process.pid)).ok()?;
+        program.file_name()?.to_str()?.starts_with("sudo").then_some(())?;
+        let read = |name| {
+            read_proc(&format!("/proc/{}/{name}", process.pid))
+                .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+        };
+        let status = read("status").ok()?;
+        let uid = status
+            .lines()
+            .find_map(|line| line.strip_prefix("Uid:"))?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()?;
+        let has_module = read("maps").is_ok_and(|maps| maps.contains("pam_rsudo.so"));
+        Account::of(accounts::user_by_id(uid).ok()?).ok().filter(|_| !has_module)
+    };
+    let ancestors: Vec<_> = Process::current()?.ancestors().map(|process| process.pid).collect();
+    for process in kill::all_processes()?
+        .iter()
+        .filter(|process| !ancestors.contains(&process.pid) && !has_child(process))
+    {
+        let standing = caller_of(process)
+            .map(|account| Standing::of(&account, || Ok(process.started_ms), Trust::Verify));
+        if standing.is_some_and(|standing| standing.is_ok_and(|standing| standing.gated)) {
+            kill::signal(process, Signal::SIGKILL);
+        }
+    }
+    Ok(())
+}
+
+/// A sudo from before `setup` never loaded the module, and may well be running something.
+fn has_child(process: &Process) -> bool {
+    read_proc(&format!("/proc/{0}/task/{0}/children", process.pid))
+        .is_ok_and(|children| !children.is_empty())
+}

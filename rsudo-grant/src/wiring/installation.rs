@@ -1,0 +1,148 @@
+//! What is installed on this host: the sudos, rsudo's libraries, and the system's own tools.
+
+use rsudo_core::sudoers::STANDARD_PATH;
+use rsudo_core::{Kind, Result};
+use rsudo_host::failed;
+use rsudo_host::folder::read_root_file;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+/// Where Ubuntu keeps sudo-rs.
+const CARGO_FOLDER: &str = "/usr/lib/cargo/bin";
+const MODULE: &str = "pam_rsudo.so";
+
+/// The distinct programs of these names in the system's folders, never the caller's PATH.
+fn find_programs(names: &[&str]) -> Vec<PathBuf> {
+    let folders = STANDARD_PATH.split(':').chain([CARGO_FOLDER]);
+    let paths =
+        folders.flat_map(|folder| names.iter().map(move |name| Path::new(folder).join(name)));
+    let mut found: Vec<(PathBuf, PathBuf)> = Vec::new();
+    for (path, file) in paths.filter_map(|path| Some((path.clone(), path.canonicalize().ok()?))) {
+        if !found.iter().any(|(_, known)| *known == file) {
+            found.push((path, file));
+        }
+    }
+    found.into_iter().map(|(path, _)| path).collect()
+}
+
+/// Runs one of the system's tools, and returns what it printed.
+pub fn run(name: &str, arguments: &[&str]) -> Result<String> {
+    let program = find_programs(&[name]).into_iter().next();
+    run_program(
+        &program.ok_or_else(|| {
+            Kind::Refused.because(format!("{name} is not installed")).remedy("Install it")
+        })?,
+        arguments,
+    )
+}
+
+pub fn run_program(program: &Path, arguments: &[&str]) -> Result<String> {
+    let mut command = Command::new(program);
+    command.args(arguments).env_clear().env("PATH", STANDARD_PATH).stdin(Stdio::null());
+    let output = command.output().map_err(failed("run", program))?;
+    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    if !output.status.success() {
+        let said = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        return Err(Kind::Refused.because(format!("{} failed: {said}", program.display())));
+    }
+    Ok(text)
+}
+
+pub struct Sudos {
+    pub has_sudo_rs: bool,
+    /// sudo has `noninteractive_auth` from 1.9.10.
+    pub has_noninteractive_auth: bool,
+}
+
+impl Sudos {
+    pub fn find() -> Result<Self> {
+        let programs = find_programs(&["sudo", "sudo-rs", "sudo.ws"]);
+        if programs.is_empty() {
+            return Err(Kind::Refused
+                .because("sudo is not installed")
+                .remedy("Install sudo or sudo-rs"));
+        }
+        let mut sudos = Self { has_sudo_rs: false, has_noninteractive_auth: true };
+        for program in programs {
+            let text = run_program(&program, &["--version"]).or_else(|error| {
+                // sudo prints its version before it finds that sudoers is broken.
+                if error.cause.contains("udo version") { Ok(error.cause) } else { Err(error) }
+            })?;
+            let is_rs = text.contains("sudo-rs");
+            let (version, oldest) = (version_in(&text), if is_rs { [0, 2, 13] } else { [1, 9, 0] });
+            if version < oldest {
+                return Err(Kind::Refused
+                    .because(format!("{} is too old for rsudo", program.display()))
+                    .remedy("Install sudo 1.9 or sudo-rs 0.2.13, or later"));
+            }
+            sudos.has_sudo_rs |= is_rs;
+            sudos.has_noninteractive_auth &= is_rs || version >= [1, 9, 10];
+        }
+        Ok(sudos)
+    }
+
+    pub fn validators() -> Vec<PathBuf> {
+        find_programs(&["visudo", "visudo-rs", "visudo.ws"])
+    }
+}
+
+fn version_in(text: &str) -> [u32; 3] {
+    let word = text.split_whitespace().find(|word| word.starts_with(|c: char| c.is_ascii_digit()));
+    let mut numbers = word.unwrap_or_default().split(|c: char| !c.is_ascii_digit());
+    std::array::from_fn(|_| numbers.next().and_then(|digits| digits.parse().ok()).unwrap_or(0))
+}
+
+pub struct Module {
+    /// As PAM's configuration names it: a full path if PAM would not find it by itself.
+    pub name: String,
+    /// Where rsudo is installed, unless that is /usr.
+    pub prefix: Option<String>,
+}
+
+/// The folder above this program's own.
+pub fn prefix() -> PathBuf {
+    let program = std::env::current_exe().unwrap_or_default();
+    program.ancestors().nth(2).unwrap_or("/usr".as_ref()).to_owned()
+}
+
+/// Each place under a prefix where a distribution may keep `name`.
+fn in_library_folders(prefix: &Path, name: &str) -> Vec<PathBuf> {
+    let multiarch = std::fs::read_dir(prefix.join("lib"))
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    let multiarch = multiarch.filter(|folder| folder.to_string_lossy().contains("-linux-"));
+    let folders = multiarch.chain(["lib64", "lib"].map(|folder| prefix.join(folder)));
+    folders.map(|folder| folder.join(name)).filter(|path| path.is_file()).collect()
+}
+
+pub fn find_module() -> Result<Module> {
+    let (prefix, name) = (prefix(), format!("security/{MODULE}"));
+    let found = [prefix.as_path(), "/usr".as_ref(), "/".as_ref()]
+        .into_iter()
+        .find_map(|prefix| Some((prefix, in_library_folders(prefix, &name).into_iter().next()?)));
+    let Some((prefix, path)) = found else {
+        return Err(Kind::Refused
+            .because(format!("the module {MODULE} is not installed, so only administrators can use sudo once it is wired in"))
+            .remedy("Install it with make install, or run: rsudo-grant setup --undo"));
+    };
+    if !read_root_file(&path)?.is_some_and(|contents| contents.starts_with(b"\x7fELF")) {
+        return Err(Kind::Refused
+            .because(format!("{} is damaged", path.display()))
+            .remedy("Install rsudo again"));
+    }
+    let is_among_pams_own = path.with_file_name("pam_deny.so").exists();
+    Ok(Module {
+        name: if is_among_pams_own { MODULE.into() } else { path.display().to_string() },
+        prefix: Some(prefix.display().to_string())
+            .filter(|prefix| prefix != "/usr" && prefix != "/"),
+    })
+}
+
+/// Whether the dynamic linker will find the NSS library.
+pub fn find_nss_library() -> bool {
+    let name = "libnss_rsudo.so.2";
+    ["/usr", "/"].iter().any(|prefix| !in_library_folders(prefix.as_ref(), name).is_empty())
+        || run("ldconfig", &["-p"]).is_ok_and(|known| known.contains(name))
+}

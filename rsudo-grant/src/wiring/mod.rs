@@ -1,0 +1,40 @@
+//! How rsudo is wired into a host. `setup` makes it so, and `check` finds where it is not.
+
+pub mod block;
+pub mod drop_in;
+pub mod installation;
+pub mod nsswitch;
+pub mod pam;
+
+use rsudo_core::sudoers::NETGROUP;
+use rsudo_core::{Error, Kind, Result};
+use rsudo_host::paths;
+
+pub const RUN_SETUP: &str = "Run: rsudo-grant setup";
+
+fn unwired(cause: impl Into<String>) -> Error {
+    Kind::Refused.because(cause).remedy(RUN_SETUP)
+}
+
+/// sudoers rights with no module behind them would be root for the user's own password.
+pub fn require_gate() -> Result<()> {
+    let module = installation::find_module()?;
+    if let Some(file) = pam::FILES.into_iter().find(|file| !pam::is_guarded(file, &module)) {
+        return Err(unwired(format!("rsudo is not set up: {file} does not start with pam_rsudo")));
+    }
+    if !std::path::Path::new(paths::DROP_IN).exists() {
+        return Err(unwired(format!("rsudo is not set up: {} is missing", paths::DROP_IN)));
+    }
+    Ok(())
+}
+
+/// Checks that sudo will look up the netgroup, and find it.
+pub fn require_netgroup() -> Result<()> {
+    if installation::Sudos::find()?.has_sudo_rs {
+        return Err(unwired("sudo-rs cannot give a grant to someone who is not"));
+    }
+    if !drop_in::has_member(&format!("+{NETGROUP}"))? || !nsswitch::is_served() {
+        return Err(unwired(format!("the netgroup {NETGROUP} is not wired in")));
+    }
+    Ok(())
+}

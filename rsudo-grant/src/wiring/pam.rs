@@ -1,0 +1,166 @@
+//! The module's lines in /etc/pam.d/sudo and sudo-i. No file that other services share is touched.
+
+use super::block;
+use super::installation::Module;
+use crate::files;
+use rsudo_core::{Kind, Result};
+use std::path::Path;
+
+const FOLDER: &str = "/etc/pam.d";
+pub const SUDO: &str = "/etc/pam.d/sudo";
+pub const FILES: [&str; 2] = [SUDO, "/etc/pam.d/sudo-i"];
+const PHASES: [&str; 4] = ["auth", "account", "password", "session"];
+
+/// The lines that go first, and the one that goes last.
+///
+/// A module that will not load cannot say who is gated. The lines that it otherwise jumps over
+/// then let only root and administrators go on, so nobody gets in and nobody is locked out.
+fn our_lines(module: &Module, groups: &[String]) -> (Vec<String>, String) {
+    let argument = |text: String| if text.contains(' ') { format!("[{text}]") } else { text };
+    let mut call =
+        format!("{} {}", module.name, argument(format!("password_groups={}", groups.join(":"))));
+    call.extend(
+        module.prefix.iter().map(|prefix| format!(" {}", argument(format!("prefix={prefix}")))),
+    );
+    let test = "pam_succeed_if.so quiet use_uid";
+    let administrators = match groups {
+        [] => "requisite pam_deny.so".to_owned(),
+        _ => format!(
+            "[success=ignore default=die] {test} user ingroup {}",
+            argument(groups.join(":"))
+        ),
+    };
+    let head = vec![
+        format!("auth {AUTH_CONTROL} {call}"),
+        format!("auth {administrators}"),
+        format!("account {ACCOUNT_CONTROL} {call}"),
+        format!("account [success=1 default=ignore] {test} uid eq 0"),
+        format!("account {administrators}"),
+    ];
+    (head, format!("session [success=ok ignore=ignore module_unknown=ignore default=die] {call}"))
+}
+
+const AUTH_CONTROL: &str = "[success=done ignore=1 module_unknown=ignore default=die]";
+const ACCOUNT_CONTROL: &str = "[success=2 ignore=2 module_unknown=ignore default=die]";
+
+/// The rules of one phase in the order that PAM runs them, with includes read in.
+fn rules(contents: &[u8], phase: &str, depth: usize) -> Vec<String> {
+    let mut rules = Vec::new();
+    for line in String::from_utf8_lossy(contents).replace("\\\n", " ").lines() {
+        let words: Vec<_> = line.split('#').next().unwrap_or_default().split_whitespace().collect();
+        let is_phase = |word: &str| word.trim_start_matches('-').eq_ignore_ascii_case(phase);
+        let included = match words.as_slice() {
+            ["@include", name] => name,
+            [kind, "include", name] if is_phase(kind) => name,
+            [kind, ..] if is_phase(kind) => {
+                rules.push(words.join(" "));
+                continue;
+            }
+            _ => continue,
+        };
+        match std::fs::read(Path::new(FOLDER).join(included)) {
+            Ok(contents) if depth < 8 => rules.extend(self::rules(&contents, phase, depth + 1)),
+            _ => rules.push(words.join(" ")),
+        }
+    }
+    rules
+}
+
+/// Whether the module is the first thing that this service's auth and account phases run.
+pub fn is_guarded(path: &str, module: &Module) -> bool {
+    let contents = files::read(path).unwrap_or_default();
+    [("auth", AUTH_CONTROL), ("account", ACCOUNT_CONTROL)].into_iter().all(|(phase, control)| {
+        let start = format!("{phase} {control} {} ", module.name);
+        rules(&contents, phase, 0).first().is_some_and(|rule| rule.starts_with(&start))
+    })
+}
+
+/// What a file should hold, or `None` if it is right as it is.
+pub fn wired(path: &str, module: &Module, groups: &[String]) -> Result<Option<Vec<u8>>> {
+    let (head, session) = our_lines(module, groups);
+    let current = files::read(path)?;
+    let starts_with_ours = |phase: &str| {
+        let ours: Vec<_> = head.iter().filter(|line| line.starts_with(phase)).cloned().collect();
+        rules(&current, phase, 0).starts_with(&ours)
+    };
+    if starts_with_ours("auth")
+        && starts_with_ours("account")
+        && rules(&current, "session", 0).contains(&session)
+    {
+        return Ok(None);
+    }
+    let original = unwired(path, &current)?;
+    if original.is_empty() && path == SUDO {
+        return Err(Kind::Refused
+            .because(format!("{SUDO} is missing or empty"))
+            .remedy("Install sudo, or copy its PAM file there"));
+    }
+    // Without its own file, `sudo -i` would fall back on the service `other`, and miss the module.
+    if original.is_empty() {
+        return Ok(Some(
+            block::marked(&PHASES.map(|phase| format!("{phase} include sudo"))).into(),
+        ));
+    }
+    if defers_to_sudo(&original) || is_link_to_sudo(path) {
+        return Ok((original != current && !is_link_to_sudo(path)).then_some(original));
+    }
+    // PAM uses `other` for a phase with no rules. Adding ours must not take that away.
+    let is_empty = |phase: &&str| *phase != "password" && rules(&original, phase, 0).is_empty();
+    let mut tail: Vec<_> =
+        PHASES.into_iter().filter(is_empty).map(|phase| format!("{phase} include other")).collect();
+    // Last, because pam_systemd may move sudo to another control group.
+    tail.push(session);
+    let magic = block::lines(&original)
+        .next()
+        .filter(|line| line.starts_with(b"#%PAM") && line.ends_with(b"\n"));
+    let (magic, rest) = original.split_at(magic.map_or(0, <[u8]>::len));
+    Ok(Some(block::append(&[magic, block::marked(&head).as_bytes(), rest].concat(), &tail)))
+}
+
+/// Whether a file hands each phase to sudo's own, as sudo-i does on Fedora.
+fn defers_to_sudo(contents: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(contents);
+    let lines: Vec<Vec<_>> = text.lines().map(|line| line.split_whitespace().collect()).collect();
+    let of = |phase: &'static str| {
+        lines.iter().filter(move |words| {
+            words
+                .first()
+                .is_some_and(|kind| [phase, "@include"].contains(&kind.trim_start_matches('-')))
+        })
+    };
+    let includes_sudo = |words: &Vec<&str>| {
+        matches!(words.as_slice(), ["@include", "sudo"] | [_, "include", "sudo"])
+    };
+    ["auth", "account"].into_iter().all(|phase| of(phase).next().is_some_and(includes_sudo))
+        && of("session").any(includes_sudo)
+}
+
+fn is_link_to_sudo(path: &str) -> bool {
+    path != SUDO && std::fs::canonicalize(path).ok() == std::fs::canonicalize(SUDO).ok()
+}
+
+/// A file with every trace of the module taken out.
+pub fn unwired(path: &str, contents: &[u8]) -> Result<Vec<u8>> {
+    let stripped = block::strip(path, contents)?;
+    Ok(block::lines(&stripped).filter(|line| !names_module(line)).flatten().copied().collect())
+}
+
+fn names_module(line: &[u8]) -> bool {
+    String::from_utf8_lossy(line)
+        .split('#')
+        .next()
+        .is_some_and(|rule| rule.contains("pam_rsudo.so"))
+}
+
+/// Other PAM files that name the module.
+pub fn strays() -> Vec<String> {
+    let paths = std::fs::read_dir(FOLDER).into_iter().flatten().flatten().map(|entry| entry.path());
+    let paths = paths.filter(|path| {
+        !path
+            .file_name()
+            .is_some_and(|name| name.to_string_lossy().trim_start_matches('.').contains("sudo"))
+    });
+    let names =
+        paths.filter(|path| block::lines(&files::read(path).unwrap_or_default()).any(names_module));
+    names.map(|path| path.display().to_string()).collect()
+}
