@@ -1,0 +1,51 @@
+//! `rsudo COMMAND`: finds the shortest route by which a command may run.
+
+use crate::caller::{self, Caller};
+use crate::cli::{Asking, Run};
+use crate::invocation::Invocation;
+use crate::live::{self, Route};
+use crate::output::Voice;
+use crate::settings::Settings;
+use crate::sudo::Sudo;
+use crate::{Exit, offline};
+use rsudo_core::command::Mode;
+use rsudo_core::{Kind, Result};
+use rsudo_host::handoff::Task;
+use rsudo_host::requests::Ask;
+
+pub fn run(asking: &Asking, run: &Run, voice: Voice) -> Result<Exit> {
+    if !asking.ssr && (asking.output.is_some() || asking.json) {
+        return Err(Kind::Usage.because("--output and --json go with --ssr"));
+    }
+    let (settings, caller) = (Settings::load(voice)?, Caller::current()?);
+    let resolved = Invocation::default().with_typed(asking, run).resolve(&caller.account)?;
+    let (ask, command) = (Ask::Command(&resolved), &resolved.command);
+    if asking.ssr {
+        return offline::make(ask, asking, &caller, &settings, voice);
+    }
+    caller.check_sudo_can_start()?;
+    if !caller.is_root() && caller.live_grants()?.is_empty() {
+        caller.check_enrolled()?;
+    }
+    let mut sudo = Sudo {
+        timeout: Some(settings.timeout(asking.timeout)),
+        reason: caller::reason(asking)?,
+        ..Sudo::new(Task::Run, voice)
+    };
+    // In every other case the module has the answer at hand, and will record it.
+    let policy = &settings.config.policy;
+    if caller.needs_approval(&resolved, policy)? {
+        match Route::find(&settings) {
+            Route::OwnKey => match live::ask(ask, asking, &caller, &settings, voice)? {
+                live::Answer::Approved(document) => sudo.task = Task::Present(document),
+                live::Answer::Interrupted(signal) => return Ok(Exit::Signal(signal)),
+            },
+            // The module consults sudoers itself, but only about a plain command.
+            Route::Host if command.mode != Mode::Direct || !command.variables.is_empty() => {
+                caller.check_worth_asking(ask, policy, voice)?;
+            }
+            Route::Host | Route::None => {}
+        }
+    }
+    sudo.run(&caller, command, run.exit_status)
+}
