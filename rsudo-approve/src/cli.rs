@@ -2,7 +2,7 @@
 
 use clap::{Args, Parser, Subcommand};
 use rsudo_core::pattern::Pattern;
-use rsudo_core::time::Duration;
+use rsudo_core::time::{Duration, Timestamp};
 use std::path::PathBuf;
 
 const EXIT_CODES: &str = "Exit codes: 0 done, 2 declined or already rejected, 3 expired, \
@@ -23,6 +23,61 @@ pub enum Command {
     /// Shows the request, asks for confirmation on the terminal, and prints the signed request on
     /// standard output. Sign a request that others have signed to make up a quorum.
     Sign(Sign),
+    /// Prove your key to a server, and remember both for the commands below
+    ///
+    /// The login is saved in ~/.config/rsudo/approver.json, and renews itself with the key.
+    Login(Login),
+    /// End the session and forget the saved login
+    Logout,
+    /// List the requests that are waiting
+    List(Remote),
+    /// Print the whole text of a request
+    Show {
+        /// The request's id, or the start of it
+        id: String,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Show requests as they come, and answer each with a key press
+    ///
+    /// Keys: a or y approves, f approves for a time, r or n rejects, c rejects with a comment,
+    /// s skips, q quits. Approving a request that has warnings takes typing yes as well.
+    ///
+    /// With no terminal, no key, or --json, it prints each request and later its end.
+    Watch(Remote),
+    /// Approve a request, after showing it and asking for confirmation
+    Approve {
+        /// The request's id; without --yes, the start of it will do
+        id: String,
+        #[command(flatten)]
+        offer: Offer,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Reject a request
+    Reject {
+        /// The request's id, or the start of it
+        id: String,
+        /// Tell the requester why
+        #[arg(long, value_name = "TEXT")]
+        reason: Option<String>,
+        /// Changes nothing, since a rejection is never confirmed
+        #[arg(long, short, hide = true)]
+        yes: bool,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// List the windows that are open
+    Windows(Remote),
+    /// Close a window on its host
+    Revoke {
+        /// The id of the window, or of the request that opened it
+        id: String,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Search what was asked, decided and run, newest first
+    History(History),
 }
 
 #[derive(Args)]
@@ -56,4 +111,82 @@ pub struct Offer {
     /// Do not ask for confirmation; needed where there is no terminal
     #[arg(long, short)]
     pub yes: bool,
+}
+
+#[derive(Args)]
+pub struct Login {
+    /// The server, such as https://rsudo.example.com
+    pub url: String,
+    /// A private key, a certificate, or the .pub file of a key in ssh-agent
+    #[arg(long, short)]
+    pub key: PathBuf,
+    /// Trust this certificate or authority in place of the system's
+    #[arg(long, value_name = "FILE")]
+    pub ca_cert: Option<PathBuf>,
+    /// Reach the server through this HTTP proxy
+    #[arg(long, value_name = "URL")]
+    pub proxy: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+const INSTEAD: &str = "In place of the saved login";
+
+#[derive(Args)]
+pub struct Remote {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Use the API token in this file
+    #[arg(long, value_name = "FILE", help_heading = INSTEAD)]
+    pub bearer_file: Option<PathBuf>,
+    /// Sign with this key, and log in with it unless there is a token
+    #[arg(long, short, help_heading = INSTEAD)]
+    pub key: Option<PathBuf>,
+    /// Use this server, and nothing from the saved login
+    #[arg(long, value_name = "URL", help_heading = INSTEAD)]
+    pub server: Option<String>,
+    /// Trust this certificate or authority for --server
+    #[arg(long, value_name = "FILE", requires = "server", help_heading = INSTEAD)]
+    pub ca_cert: Option<PathBuf>,
+    /// Reach --server through this HTTP proxy
+    #[arg(long, value_name = "URL", requires = "server", help_heading = INSTEAD)]
+    pub proxy: Option<String>,
+}
+
+#[derive(Args)]
+pub struct History {
+    /// Text to find, in any case
+    pub text: Option<String>,
+    /// Only this host
+    #[arg(long)]
+    pub host: Option<String>,
+    /// Only this requester
+    #[arg(long)]
+    pub user: Option<String>,
+    /// Only the request or window whose id starts with this
+    #[arg(long)]
+    pub id: Option<String>,
+    /// Only this kind of event, as the EVENT column names it
+    #[arg(long)]
+    pub event: Option<String>,
+    /// From this time on, in UTC: 2026-12-21 or 2026-12-21T09:30:00Z
+    #[arg(long, value_name = "TIME", value_parser = day_or_time)]
+    pub since: Option<Timestamp>,
+    /// Up to this time
+    #[arg(long, value_name = "TIME", value_parser = day_or_time)]
+    pub until: Option<Timestamp>,
+    /// Carry on from where an earlier page ended
+    #[arg(long, value_name = "POSITION")]
+    pub before: Option<u64>,
+    /// The most entries to print
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    pub limit: u32,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+fn day_or_time(text: &str) -> rsudo_core::Result<Timestamp> {
+    text.parse().or_else(|_| format!("{text}T00:00:00Z").parse())
 }

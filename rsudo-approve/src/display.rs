@@ -92,7 +92,8 @@ pub fn draft(request: &Request, decision: &Decision) -> Vec<Line> {
     let fields = text.lines().filter(|line| !line.starts_with("Decided: ")).map(Line::field);
     let mut lines: Vec<_> = [Line::note("Your decision")].into_iter().chain(fields).collect();
     if let (Subject::Command(_), Some(duration)) = (&request.subject, decision.duration) {
-        let note = format!("This also allows the same command, in any directory, for {duration}.");
+        let note =
+            format!("This also allows the same command, in the same directory, for {duration}.");
         lines.push(Line::note(note));
     }
     lines

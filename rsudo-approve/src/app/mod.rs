@@ -1,15 +1,38 @@
 //! The terminal program.
 
 mod confirm;
+mod decide;
+mod lists;
 pub mod output;
+mod session;
 mod sign;
 mod terminal;
+mod watch;
 
 use crate::cli::Command;
-use rsudo_core::Result;
+use rsudo_core::{Kind, Result};
+
+type Connection = rsudo_approve::Connection<terminal::Tty>;
 
 pub fn run(command: Command) -> Result<()> {
-    match command {
-        Command::Sign(args) => sign::run(args),
-    }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(|error| Kind::Usage.because(format!("cannot start: {error}")))?;
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Sign(args) => sign::run(args),
+            Command::Login(args) => session::login(args).await,
+            Command::Logout => session::logout().await,
+            Command::List(remote) => lists::pending(remote).await,
+            Command::Show { id, remote } => lists::show(&id, remote).await,
+            Command::Watch(remote) => watch::run(remote).await,
+            Command::Approve { id, offer, remote } => decide::approve(&id, offer, remote).await,
+            Command::Reject { id, reason, remote, .. } => decide::reject(&id, reason, remote).await,
+            Command::Windows(remote) => lists::windows(remote).await,
+            Command::Revoke { id, remote } => decide::revoke(&id, remote).await,
+            Command::History(args) => lists::history(args).await,
+        }
+    });
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
 }

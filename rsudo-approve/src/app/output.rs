@@ -1,9 +1,10 @@
 //! Results on standard output, and everything else on standard error.
 
 use rsudo_approve::display::{Line, Tone};
-use rsudo_core::{Kind, Result};
+use rsudo_core::{Error, Kind, Result};
+use serde::Serialize;
 use std::fmt::Display;
-use std::io::{IsTerminal, Write, stderr, stdout};
+use std::io::{ErrorKind, IsTerminal, Write, stderr, stdout};
 use std::os::fd::AsFd;
 use terminal_size::{Height, Width, terminal_size_of};
 
@@ -11,10 +12,42 @@ pub fn say(message: impl Display) {
     let _ = writeln!(stderr(), "{message}");
 }
 
+/// Prints what must arrive, such as a signed request.
 pub fn print(text: impl AsRef<str>) -> Result<()> {
+    offer(text.as_ref())?.then_some(()).ok_or_else(|| unwritable("nothing is reading it"))
+}
+
+/// Prints what a reader such as `head` may stop reading.
+pub fn report(text: impl AsRef<str>) -> Result<()> {
+    offer(text.as_ref()).map(drop)
+}
+
+/// Prints, and says whether anything is still reading.
+pub fn offer(text: &str) -> Result<bool> {
     let mut out = stdout().lock();
-    let written = out.write_all(text.as_ref().as_bytes()).and_then(|()| out.flush());
-    written.map_err(|error| Kind::Usage.because(format!("cannot write the output: {error}")))
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => Err(unwritable(error)),
+    }
+}
+
+fn unwritable(cause: impl Display) -> Error {
+    Kind::Usage.because(format!("cannot write the output: {cause}"))
+}
+
+/// One line of JSON in printable ASCII, since it may well be read on a terminal.
+pub fn json(value: &impl Serialize) -> String {
+    let mut line = String::new();
+    for c in serde_json::json!(value).to_string().chars() {
+        match c {
+            ' '..='~' => line.push(c),
+            _ => {
+                line.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")))
+            }
+        }
+    }
+    line + "\n"
 }
 
 /// The size and abilities of wherever text is going.

@@ -1,7 +1,12 @@
 //! Tests of the built program, with real OpenSSH, a real terminal and the real server.
 
 mod keys;
+mod login;
+mod lying_server;
+mod office;
 mod pty;
+mod remote;
 mod sign;
 mod support;
 mod token;
+mod watch;

@@ -163,7 +163,8 @@ fn a_window_can_be_shortened_and_narrowed_but_not_stretched_or_widened() {
 #[test]
 fn a_command_can_be_allowed_for_a_while() {
     let desk = Desk::new();
-    let signed = desk.run(&format!("{SIGN} --for 15")).says("in any directory, for 15m").signed();
+    let signed =
+        desk.run(&format!("{SIGN} --for 15")).says("in the same directory, for 15m").signed();
     assert_eq!(signed.decisions()[0].decision.duration, Some(Duration(900)));
     desk.run(&format!("{SIGN} --command /usr/bin/id")).fails(4, "only a request for a window");
 }

@@ -1,6 +1,8 @@
 //! An approver's machine, and requests to put before them.
 
 use crate::pty::Terminal;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use rsudo_client::now;
 use rsudo_core::approval::Approval;
 use rsudo_core::approvers::Approvers;
@@ -80,6 +82,12 @@ pub fn document(request: Request) -> Document {
 
 /// A process that ends with the test.
 pub struct Running(pub Child);
+
+impl Running {
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.0.id().try_into().unwrap()), signal).unwrap();
+    }
+}
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -205,6 +213,17 @@ impl Outcome {
     pub fn fails(self, code: i32, cause: &str) -> Self {
         assert_eq!((self.code, self.stdout.as_str()), (Some(code), ""), "{self:#?}");
         self.says(cause)
+    }
+
+    #[track_caller]
+    pub fn prints(self, text: &str) -> Self {
+        assert!(self.stdout.contains(text), "expected {text:?} in {self:#?}");
+        self.succeeds()
+    }
+
+    #[track_caller]
+    pub fn json(self) -> serde_json::Value {
+        serde_json::from_str(&self.succeeds().stdout).unwrap()
     }
 
     /// Asserts that standard output is one document and nothing else.

@@ -1,0 +1,88 @@
+//! A request from the server, checked against its own text.
+
+use crate::display;
+use rsudo_client::api::{RequestInfo, Status};
+use rsudo_core::document::Document;
+use rsudo_core::text::{excerpt, quote};
+use rsudo_core::time::Timestamp;
+use rsudo_core::{Kind, Result};
+use serde_json::{Value, json};
+
+const ID_DIGITS: usize = 32;
+
+/// Keeps the server's word only on how far the request has come. Its summary is out of reach.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    id: String,
+    document: Document,
+    pub status: Status,
+    pub project: String,
+    /// When the server stops waiting.
+    pub deadline: Timestamp,
+    pub quorum: usize,
+    pub approvals: usize,
+}
+
+impl Entry {
+    /// Refuses a request whose text is not signed, or is not the one that its id names.
+    pub fn new(info: RequestInfo) -> Result<Self> {
+        let place = format!("request {}", quote(excerpt(&info.id, 64)));
+        let document = info.verified().map_err(|error| error.at(place))?;
+        let deadline = info.deadline.0.min(document.request().expires);
+        let RequestInfo { id, status, project, quorum, approvals, .. } = info;
+        Ok(Self { id, document, status, project, deadline, quorum, approvals })
+    }
+
+    /// Only a whole id pins the text: anyone can make a request whose id starts like another's.
+    pub fn is_whole_id(text: &str) -> bool {
+        text.len() == ID_DIGITS && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+    }
+
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    pub fn document(&self) -> &Document {
+        &self.document
+    }
+
+    pub fn check_pending(&self) -> Result<()> {
+        let kind = match self.status {
+            Status::Pending => return Ok(()),
+            Status::Rejected => Kind::Rejected,
+            Status::Expired | Status::Withdrawn => Kind::Expired,
+            Status::Approved | Status::Revoked => Kind::Usage,
+        };
+        Err(kind.because(format!("request {} is already {}", self.id, self.status)))
+    }
+
+    /// The status, with the count of signatures while a quorum gathers.
+    pub fn progress(&self) -> String {
+        match self.status {
+            Status::Pending if self.quorum > 1 => {
+                format!("pending ({} of {} approvals)", self.approvals, self.quorum)
+            }
+            status => status.to_string(),
+        }
+    }
+
+    pub fn to_json(&self) -> Value {
+        let request = self.document.request();
+        let warnings: Vec<_> = display::warnings(request).iter().map(|w| w.code()).collect();
+        json!({
+            "id": self.id,
+            "status": self.status,
+            "project": self.project,
+            "hostname": request.host.name,
+            "username": request.user,
+            "command": request.summary(),
+            "reason": request.reason,
+            "warnings": warnings,
+            "created": request.created.to_string(),
+            "deadline": self.deadline.to_string(),
+            "quorum": self.quorum,
+            "approvals": self.approvals,
+            "document": self.document.armored(),
+        })
+    }
+}
