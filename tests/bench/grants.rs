@@ -1,0 +1,78 @@
+//! What rsudo adds to `sudo true`, for a user with a grant and for one who is not gated.
+
+use rsudo_tests::{Host, User};
+
+use crate::measure::{Snapshot, compare, report, time};
+
+const SUDO_TRUE: [&str; 2] = ["/usr/bin/sudo", "true"];
+/// Everything that `setup` changes and `sudo true` reads.
+const WIRING: [&str; 3] = ["/etc/pam.d/sudo", "/etc/sudoers.d/zz-rsudo", "/etc/nsswitch.conf"];
+const MANY: u32 = 10_000;
+
+pub fn size(host: &Host) {
+    let bytes = std::fs::metadata(host.pam_folder() + "/pam_rsudo.so").unwrap().len();
+    let measured = format!("{} kB", bytes / 1000);
+    report(host, "pam_rsudo.so, stripped", &measured, "< 1 MB", bytes < 1_000_000);
+}
+
+pub fn one_grant(host: &Host) {
+    let (bob, carol) = people(host);
+    under_a_grant(host, &bob, "1 grant");
+    not_gated(host, &carol, "1 grant");
+}
+
+pub fn many_grants(host: &Host) {
+    let (bob, carol) = people(host);
+    // The others are enrolled through their primary group, and follow bob and carol in /etc/passwd
+    // so that looking those two up costs what it did.
+    let group = host.sh("getent group rsudo | cut -d: -f3").text();
+    let uids = 20_001..20_000 + MANY;
+    let entry = |uid| format!("user{uid}:x:{uid}:{group}::/:/bin/sh\n");
+    host.append("/etc/passwd", &uids.clone().map(entry).collect::<String>());
+    for uid in uids {
+        host.sh(&format!("rsudo-grant 12h --user user{uid}"));
+    }
+    host.sh("rsudo-grant list --json | grep -o '\"id\"' | wc -l").prints(&MANY.to_string());
+
+    under_a_grant(host, &bob, "10,000 grants");
+    not_gated(host, &carol, "10,000 grants");
+}
+
+/// bob holds a grant. carol is not gated, and NOPASSWD makes hers the quickest sudo there is.
+fn people(host: &Host) -> (User, User) {
+    let people = (host.enrolled("bob"), host.user("carol"));
+    host.grant("12h --user bob");
+    host.sudoers("carol", "carol ALL=(ALL:ALL) NOPASSWD: ALL");
+    people
+}
+
+fn under_a_grant(host: &Host, user: &User, grants: &str) {
+    let what = format!("under a grant / pam_permit, {grants}");
+    against(
+        host,
+        user,
+        "sed -i 's,[^ \t]*pam_rsudo.so,pam_permit.so,' /etc/pam.d/sudo",
+        &what,
+        1.05,
+    );
+}
+
+fn not_gated(host: &Host, user: &User, grants: &str) {
+    let what = format!("not gated / without rsudo, {grants}");
+    let unwire = "cp /run/throwaway/scripts/etc/pam.d/sudo /etc/pam.d/ && \
+                  cp /run/throwaway/scripts/etc/nsswitch.conf /etc/ && rm /etc/sudoers.d/zz-rsudo";
+    against(host, user, unwire, &what, 1.03);
+}
+
+/// Compares `sudo true` on the host as it is with the same after the shell line `change`.
+fn against(host: &Host, user: &User, change: &str, what: &str, most: f64) {
+    let subject = Snapshot::take(&WIRING);
+    host.sh(change);
+    let baseline = Snapshot::take(&WIRING);
+    let run = |wiring: &Snapshot| {
+        wiring.restore();
+        time(user, &SUDO_TRUE)
+    };
+    compare(|| run(&subject), || run(&baseline)).report(host, what, most);
+    subject.restore();
+}

@@ -1,0 +1,47 @@
+//! `make bench`: rsudo's speed against its targets, under each sudo, in throwaway hosts.
+//! `make bench T=WORD` runs the benchmarks whose name or sudo contains WORD.
+
+mod grants;
+mod measure;
+
+use std::process::ExitCode;
+
+use rsudo_tests::launch::{self, Start};
+use rsudo_tests::{Host, Sudo};
+
+struct Benchmark {
+    name: &'static str,
+    /// Each of these gets a host of its own.
+    sudos: &'static [Sudo],
+    run: fn(&Host),
+}
+
+const BENCHMARKS: &[Benchmark] = &[
+    Benchmark { name: "size", sudos: &[Sudo::Classic], run: grants::size },
+    Benchmark { name: "one-grant", sudos: &Sudo::ALL, run: grants::one_grant },
+    Benchmark { name: "many-grants", sudos: &Sudo::ALL, run: grants::many_grants },
+];
+
+fn main() -> ExitCode {
+    let word = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
+    if let Some(sudo) = launch::inside() {
+        let benchmark = BENCHMARKS.iter().find(|benchmark| benchmark.name == word).unwrap();
+        (benchmark.run)(&Host::start(sudo));
+        return ExitCode::SUCCESS;
+    }
+
+    measure::print_heading();
+    for Benchmark { name, sudos, .. } in BENCHMARKS {
+        for sudo in sudos.iter().filter(|sudo| name.contains(&word) || sudo.name().contains(&word))
+        {
+            // Results come on standard error. Standard output is the transcript of the set-up.
+            let mut host = launch::this_binary_in_a_host(*sudo);
+            let output = host.arg(name).stderr(std::io::stderr()).output().unwrap();
+            if !output.status.success() {
+                eprintln!("{}{name} failed", String::from_utf8_lossy(&output.stdout));
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+    ExitCode::SUCCESS
+}
