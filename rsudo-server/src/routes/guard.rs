@@ -7,7 +7,7 @@ use crate::listener::Peer;
 use crate::problem::{Problem, Result};
 use anyhow::Context;
 use axum::Extension;
-use axum::body::{Body, HttpBody};
+use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::OwnedSemaphorePermit;
 
 const BODY_TIME: Duration = Duration::from_secs(20);
+const LINGER: Duration = Duration::from_secs(1);
 /// Any number of bodies this small may be read at once.
 const SMALL_BODY: u64 = 16 << 10;
 
@@ -67,12 +68,16 @@ async fn pass(app: &App, mut request: Request, next: Next) -> Result<Response> {
 
 async fn read(app: &App, body: Body) -> Result<(Vec<u8>, Option<OwnedSemaphorePermit>)> {
     let limit = app.store.config.limits.body_bytes;
-    let too_large = || {
+    let too_large = |mut rest: BodyDataStream| {
+        // Closing on unread data resets the connection, and the sender would not see the refusal.
+        tokio::spawn(tokio::time::timeout(LINGER, async move {
+            while let Some(Ok(_)) = rest.next().await {}
+        }));
         let message = format!("the body is larger than the server's limit of {limit} bytes");
         Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message)
     };
     let permit = match body.size_hint().exact() {
-        Some(size) if size > limit as u64 => return Err(too_large()),
+        Some(size) if size > limit as u64 => return Err(too_large(body.into_data_stream())),
         Some(..=SMALL_BODY) => None,
         _ => app.large_bodies.clone().acquire_owned().await.ok(),
     };
@@ -80,7 +85,7 @@ async fn read(app: &App, body: Body) -> Result<(Vec<u8>, Option<OwnedSemaphorePe
     while let Some(chunk) = chunks.next().await {
         let chunk = chunk.map_err(|_| Problem::invalid("the body was cut short"))?;
         if bytes.len() + chunk.len() > limit {
-            return Err(too_large());
+            return Err(too_large(chunks));
         }
         bytes.extend_from_slice(&chunk);
     }

@@ -9,8 +9,8 @@ use rsudo_client::api::{ApproverInfo, NewApprover, Role};
 use rsudo_client::proof::key_line;
 use rsudo_core::approvers::Approvers;
 use rsudo_core::signature::{check_key_type, fingerprint};
-use rsudo_core::ssh_key::PublicKey;
 use rsudo_core::ssh_key::public::KeyData;
+use rsudo_core::ssh_key::{Certificate, PublicKey};
 
 fn read(row: &Row) -> sqlx::Result<ApproverInfo> {
     Ok(ApproverInfo {
@@ -36,13 +36,14 @@ pub fn trusting(approvers: &[ApproverInfo]) -> Result<Approvers> {
 fn read_key(text: &str) -> Result<PublicKey> {
     let mut lines = text.lines().map(str::trim).filter(|l| !l.is_empty() && !l.starts_with('#'));
     let only_line = lines.next().filter(|_| lines.next().is_none());
+    if only_line.is_some_and(|line| Certificate::from_openssh(line).is_ok()) {
+        return Err(Problem::invalid("this is a certificate")
+            .remedy("Add the key of its authority, with --authority"));
+    }
     let key = only_line.and_then(|line| PublicKey::from_openssh(line).ok()).ok_or_else(|| {
         Problem::invalid("this is not one SSH public key").remedy("Give the key's .pub file")
     })?;
     check_key_type(key.key_data())?;
-    if key.key_data().is_certificate() {
-        return Err(Problem::invalid("this is a certificate").remedy("Add its authority's key"));
-    }
     Ok(key)
 }
 
