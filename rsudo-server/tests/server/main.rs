@@ -1,0 +1,86 @@
+//! The built server, called through `rsudo-client` and through plain HTTPS.
+
+/// Makes two tests of each function that takes a [`Database`].
+macro_rules! on_both_databases {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[tokio::test]
+            async fn sqlite() {
+                super::$test(crate::Database(None)).await;
+            }
+
+            #[tokio::test]
+            async fn postgres() {
+                super::$test(crate::Database::postgres().await).await;
+            }
+        }
+    )+};
+}
+
+mod access;
+mod deciding;
+mod history;
+mod http;
+mod joining;
+mod limits;
+mod login;
+mod network;
+mod openapi;
+mod operating;
+mod postgres;
+mod requests;
+mod restarts;
+mod site;
+mod windows;
+
+use rsudo_client::api::RequestInfo;
+use rsudo_client::{Event, Subscription};
+use rsudo_core::Kind;
+use site::{NO_LIMITS, PATIENCE, Site};
+
+/// The URL of a PostgreSQL database, or `None` for SQLite.
+pub struct Database(Option<String>);
+
+impl Database {
+    async fn postgres() -> Self {
+        Self(Some(postgres::new_database().await))
+    }
+
+    fn config(&self, rest: &str) -> String {
+        let url = self.0.as_ref().map(|url| format!("[database]\nurl = \"{url}\"\n"));
+        url.unwrap_or_default() + rest
+    }
+
+    async fn site_with(&self, config: &str) -> Site {
+        Site::running(&self.config(config)).await
+    }
+
+    async fn site(&self) -> Site {
+        self.site_with(NO_LIMITS).await
+    }
+}
+
+#[track_caller]
+fn assert_refused<T>(outcome: rsudo_core::Result<T>, kind: Kind, words: &str) {
+    let error = outcome.err().unwrap_or_else(|| panic!("expected a refusal with {words:?}"));
+    assert!(error.kind == kind && error.to_string().contains(words), "{:?}: {error}", error.kind);
+}
+
+async fn next_event(subscription: &mut Subscription) -> Event {
+    tokio::time::timeout(PATIENCE, subscription.next()).await.expect("no push came").unwrap()
+}
+
+async fn next_request(subscription: &mut Subscription) -> RequestInfo {
+    match next_event(subscription).await {
+        Event::Request(request) => *request,
+        other => panic!("expected a request, not {other:?}"),
+    }
+}
+
+/// The ids of the pending requests, once connected.
+async fn connected(subscription: &mut Subscription) -> Vec<String> {
+    match next_event(subscription).await {
+        Event::Connected(pending) => pending.into_iter().map(|request| request.id).collect(),
+        other => panic!("expected to be connected, not {other:?}"),
+    }
+}
