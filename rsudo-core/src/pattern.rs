@@ -64,7 +64,8 @@ impl Word {
     fn covers_program(&self, other: &Self) -> bool {
         let depth =
             |word: &Self| word.0.iter().filter(|piece| **piece == Piece::Byte(b'/')).count();
-        self.0 == [Piece::Any] || (depth(self) == depth(other) && self.covers(other))
+        self.0 == [Piece::Any]
+            || (other.0 != [Piece::Any] && depth(self) == depth(other) && self.covers(other))
     }
 
     fn globs(&self, other: &Self) -> bool {

@@ -34,6 +34,13 @@ fn a_wildcard_never_climbs() {
 }
 
 #[test]
+fn a_wildcard_in_the_program_stays_in_its_folder() {
+    check("/opt/x*", &["/opt/xz"], &["/opt/x/bin/sh"]);
+    check("/opt?x", &["/opt-x"], &["/opt/x"]);
+    check("* --version", &["/opt/x/bin/sh --version"], &["/p"]);
+}
+
+#[test]
 fn a_last_ellipsis_stands_for_any_further_arguments() {
     check("/p a ...", &["/p a", "/p a b c", "/p a ../b"], &["/p", "/p b a"]);
     check("/p '...'", &["/p ..."], &["/p", "/p a"]);
@@ -138,12 +145,26 @@ fn all_texts(alphabet: &str, length: usize) -> Vec<String> {
 #[test]
 fn covering_is_sound_for_every_small_pattern() {
     let mut commands: Vec<_> = all_texts("a./", 5).iter().map(|a| format!("/p {a}")).collect();
-    commands
-        .extend(["/p", "/q", "/q a", "/p a a", "/p .. a", "/p a ..", "/p a a a"].map(From::from));
+    commands.extend(
+        ["/p", "/q", "/q a", "/p/q a", "/p a a", "/p .. a", "/p a ..", "/p a a a"].map(From::from),
+    );
     let commands: Vec<_> = commands.iter().map(|line| resolved(line)).collect();
     let mut texts: Vec<_> = all_texts("a./*?", 4).iter().map(|a| format!("/p {a}")).collect();
     texts.extend(
-        ["*", "* ...", "/? *", "/p * *", "/p * ...", "/p a ...", "/p a * ..."].map(From::from),
+        [
+            "*",
+            "* ...",
+            "* a",
+            "** a",
+            "/* a",
+            "/*/* a",
+            "/? *",
+            "/p * *",
+            "/p * ...",
+            "/p a ...",
+            "/p a * ...",
+        ]
+        .map(From::from),
     );
     let matched = |pattern: &Pattern| -> Vec<usize> {
         (0..commands.len()).filter(|index| pattern.matches(&commands[*index])).collect()
