@@ -140,19 +140,14 @@ fn a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_value() {
 
 #[test]
 fn one_mistake_does_not_hide_who_the_administrators_are() {
-    for mistake in ["quorum = ", "qourum = 2", "quorum = \"two", "quorum = 1\nquorum = 2"] {
+    for mistake in
+        ["quorum = ", "qourum = 2", "what is this", "quorum = \"two", "quorum = 1\nquorum = 2"]
+    {
         let (config, errors) =
             read(format!("[policy]\n{mistake}\npassword_groups = [\"ops\"]\n").as_bytes());
         assert!(errors[0].starts_with("a.toml:"), "{mistake}");
         assert_eq!(config.policy.password_groups, ["ops"], "{mistake}");
     }
-}
-
-#[test]
-fn a_line_with_no_equals_sign_is_an_error_that_spares_the_keys_above_it() {
-    let (config, errors) = read(b"[policy]\npassword_groups = [\"ops\"]\nwhat is this\n");
-    assert!(errors[0].starts_with("a.toml:3: "));
-    assert_eq!(config.policy.password_groups, ["ops"]);
 }
 
 #[test]

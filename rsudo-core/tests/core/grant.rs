@@ -108,6 +108,13 @@ fn a_scope_binds_command_user_and_group() {
 }
 
 #[test]
+fn a_scope_can_bind_the_directory() {
+    let inside = |path: &str| Scope { directory: Some(path.into()), ..Scope::default() };
+    assert!(inside("/home/bob").covers(&resolved("/p")) && !inside("/home/bob").is_unlimited());
+    assert!(!inside("/home").covers(&resolved("/p")));
+}
+
+#[test]
 fn a_reason_has_a_limit() {
     assert_eq!(check_reason(&"a".repeat(1000)), Ok(()));
     fails(check_reason(&"a".repeat(1001)), "longer than 1000 bytes");

@@ -7,6 +7,7 @@ mod document;
 mod grant;
 mod openssh;
 mod pattern;
+mod protocol;
 mod quorum;
 mod request;
 mod sudo_args;
