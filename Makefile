@@ -7,9 +7,10 @@
 # make bench       measure speed against its targets
 
 # Each is a package with a program of the same name and a src/cli.rs.
-PROGRAMS = rsudo-grant
+PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server
 # Helpers that no person runs, built by the package `rsudo`.
 HELPERS = $(if $(filter rsudo,$(PROGRAMS)),rsudo-relay)
+UNITS = $(notdir $(wildcard conf/*.service))
 
 PREFIX ?= /usr
 SYSCONFDIR ?= /etc
@@ -21,6 +22,10 @@ LIBDIR ?= $(PREFIX)/$(LIB)
 HOST_SUDO ?= sudo
 
 CARGO ?= cargo
+# For the libraries inside sudo: one small, portable routine each for SHA-2 and Ed25519 instead of
+# one for every processor. Frame pointers shrink the unwind tables.
+MODULE_FLAGS = --cfg sha2_backend="soft" --cfg sha2_backend_soft="compact" \
+	--cfg curve25519_dalek_backend="serial" -C force-frame-pointers=yes
 PROFILE = release
 TARGET = $(abspath $(or $(CARGO_TARGET_DIR),target))
 OUT = $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
@@ -32,7 +37,7 @@ SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
 RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
 
 HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount passwd procps util-linux
-TEST_PACKAGES = acl ansible-core binutils logrotate man-db openssh-client strace
+TEST_PACKAGES = acl ansible-core binutils faketime logrotate man-db openssh-client postgresql strace
 
 export RSUDO_PROGRAMS = $(PROGRAMS)
 
@@ -41,7 +46,7 @@ export RSUDO_PROGRAMS = $(PROGRAMS)
 .NOTPARALLEL:
 
 build:
-	$(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
+	RUSTFLAGS='$(RUSTFLAGS) $(MODULE_FLAGS)' $(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
 	$(CARGO) build --profile $(PROFILE) $(SELECT)
 	@rm -rf $(OUT)/share
 	$(OUT)/xtask $(OUT)/share
@@ -60,6 +65,9 @@ install-files:
 	@set -e; for name in $(HELPERS); do \
 		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/libexec/rsudo/$$name"; done
 	@scripts/put 0644 $(OUT)/share "$(DESTDIR)$(PREFIX)/share"
+	@set -e; for unit in $(UNITS); do \
+		sed 's|=/usr/bin/rsudo|=$(PREFIX)/bin/rsudo|' conf/$$unit | \
+		scripts/put 0644 /dev/stdin "$(DESTDIR)$(PREFIX)/lib/systemd/system/$$unit"; done
 	@scripts/put 0644 conf "$(DESTDIR)$(PREFIX)/share/doc/rsudo/examples"
 	@scripts/put 0644 conf/logrotate "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
 
@@ -68,6 +76,7 @@ uninstall:
 	$(if $(DESTDIR),,if [ -e "$(PREFIX)/bin/rsudo-grant" ]; then "$(PREFIX)/bin/rsudo-grant" setup --undo; fi)
 	rm -f "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so" "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
 	rm -f "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
+	rm -f $(foreach unit,$(UNITS),"$(DESTDIR)$(PREFIX)/lib/systemd/system/$(unit)")
 	rm -rf "$(DESTDIR)$(PREFIX)/libexec/rsudo" "$(DESTDIR)$(PREFIX)/share/doc/rsudo"
 	set -e; at="$(DESTDIR)$(PREFIX)"; for name in $(PROGRAMS); do \
 		rm -f "$$at"/bin/$$name "$$at"/share/man/man[18]/$$name.[18] \
@@ -107,6 +116,7 @@ e2e: test-packages stage
 
 bench: stage
 	$(CARGO) bench $(RUNNER) -p rsudo-tests --bench speed -- $(T)
+	$(if $(filter-out server,$(T)),,$(CARGO) bench -p rsudo-server --bench load)
 
 lint: host-packages
 	@scripts/install-packages shellcheck

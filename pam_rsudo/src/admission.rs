@@ -6,14 +6,13 @@ use rsudo_core::config::Config;
 use rsudo_core::decision::Call;
 use rsudo_core::grant::Grant;
 use rsudo_core::text::quote;
-use rsudo_core::time::Timestamp;
+use rsudo_core::time::{Now, Timestamp};
 use rsudo_core::{Error, Kind, Result};
 use rsudo_host::accounts::Account;
 use rsudo_host::audit::Record;
-use rsudo_host::grants::{Shelf, Slot, Trust};
 use rsudo_host::handoff::{Handoff, Reply};
 use rsudo_host::running::{BY_RULE, Entry, State, TAG_VARIABLE};
-use rsudo_host::{cgroup, failed, identity, if_present};
+use rsudo_host::{cgroup, failed, grants, identity, if_present};
 
 pub struct Admission {
     config: Config,
@@ -107,9 +106,9 @@ impl Admission {
             return lapsed("approval");
         }
         let Some(grant) = &self.grant else { return Ok(()) };
-        let stored =
-            Shelf::open(Slot::of(&grant.holder))?.map(|shelf| shelf.get(&grant.id, Trust::Peek));
-        if stored.transpose()?.flatten().is_none() || grant.time_left(&identity::now()?).is_none() {
+        let boot_id = grant.boot_id.clone();
+        let now = Now { wall: identity::wall_time()?, boot_ms: identity::boot_ms()?, boot_id };
+        if grants::is_revoked(grant) || grant.time_left(&now).is_none() {
             return lapsed("grant");
         }
         Ok(())

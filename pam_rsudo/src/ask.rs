@@ -5,7 +5,8 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
-use nix::unistd::{Gid, Uid};
+use nix::sys::wait::{WaitStatus, waitpid};
+use nix::unistd::{Gid, Uid, getppid};
 use rsudo_core::command::{Command, Mode};
 use rsudo_core::config::Config;
 use rsudo_core::document::Document;
@@ -15,11 +16,7 @@ use rsudo_core::{Kind, Result};
 use rsudo_host::relay::{Message, Relay};
 use rsudo_host::running::{Entry, State};
 use rsudo_host::{failed, identity, sudoers, sys};
-use std::ffi::OsStr;
 use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
-use std::process::Stdio;
 
 /// Returns whatever the relay gives as the answer. The caller must verify it.
 pub fn wait_for_answer(case: &Case, request: &Request) -> std::result::Result<Document, Denial> {
@@ -64,20 +61,21 @@ fn wait(
         let mut fds =
             [relay.as_fd(), signals.fd.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         // Short naps, because poll's own clock stands still during a suspend.
-        match poll(&mut fds, left_ms.min(5000) as u16) {
+        match poll(&mut fds, left_ms.min(1000) as u16) {
             Ok(_) | Err(Errno::EINTR) => {}
             Err(error) => return Err(failed("wait for", "the relay")(error).into()),
         }
         let has_news = fds[0].any().unwrap_or(true);
-        if let Ok(Some(signal)) = signals.fd.read_signal() {
+        // `rsudo` cannot pass on a SIGKILL, and a command must not run for a requester who is gone.
+        let is_orphan =
+            case.sudo.errand.is_some() && getppid().as_raw() != case.sudo.process.parent;
+        let signal = signals.fd.read_signal().ok().flatten().map(|signal| signal.ssi_signo);
+        if signal.is_some() || is_orphan {
             relay.withdraw();
             let error = Kind::Refused
                 .because("interrupted, so the request is withdrawn")
                 .remedy("Run it again to ask again");
-            return Err(Denial {
-                is_final: signal.ssi_signo != Signal::SIGINT as u32,
-                ..error.into()
-            });
+            return Err(Denial { is_final: signal != Some(Signal::SIGINT as u32), ..error.into() });
         }
         for message in if has_news { relay.receive()? } else { Vec::new() } {
             match message.name.as_str() {
@@ -122,13 +120,15 @@ fn check_sudoers(case: &Case, command: &Command) -> Result<()> {
     {
         return Ok(());
     }
-    let mut list = std::process::Command::new("/proc/self/exe");
-    list.arg0("sudo").args(["-n", "-l", "-U", case.account.name(), "-u", &command.run_as.user]);
-    list.args(command.run_as.group.iter().flat_map(|group| ["-g", group]));
-    list.arg("--").args(command.words().map(|word| OsStr::from_bytes(word)));
-    list.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-    sys::isolate(&mut list, Uid::from_raw(0), Gid::from_raw(0));
-    if list.status().is_ok_and(|status| status.code() == Some(1)) {
+    let mut options =
+        vec!["sudo", "-n", "-l", "-U", case.account.name(), "-u", &command.run_as.user];
+    options.extend(command.run_as.group.iter().flat_map(|group| ["-g", group]));
+    options.push("--");
+    let argv: Vec<_> =
+        options.into_iter().map(str::as_bytes).chain(command.words().map(Vec::as_slice)).collect();
+    let list =
+        sys::spawn_isolated(b"/proc/self/exe", &argv, (Uid::from_raw(0), Gid::from_raw(0)), None);
+    if list.is_ok_and(|pid| waitpid(pid, None) == Ok(WaitStatus::Exited(pid, 1))) {
         return Err(Kind::Refused
             .because("sudoers does not allow this command")
             .remedy("See what it allows with: sudo -l"));

@@ -14,12 +14,14 @@ mod ffi;
 mod gate;
 mod options;
 
+use admission::Admission;
 use gate::Outcome;
 use options::Options;
 use pam::constants::PamResultCode::{PAM_ABORT, PAM_IGNORE, PAM_PERM_DENIED, PAM_SUCCESS};
 use pam::constants::{PamFlag, PamResultCode};
 use pam::items::{Service, User};
 use pam::module::{PamHandle, PamHooks};
+use rsudo_core::{Kind, Result};
 use std::ffi::CStr;
 
 struct Rsudo;
@@ -66,47 +68,66 @@ impl PamHooks for Rsudo {
 }
 
 fn answer(pam: &mut PamHandle, args: &[&CStr], phase: Phase) -> PamResultCode {
-    // sudo asks again after most auth failures, and carries on after PAM_SESSION_ERR.
-    let refusal = if phase == Phase::Auth { PAM_ABORT } else { PAM_PERM_DENIED };
     // A grant must not open su, login or ssh, even if the module is wired into them by mistake.
-    let is_other_service = matches!(pam.get_item::<Service>(), Ok(Some(name)) if !name.to_bytes().starts_with(b"sudo"));
+    let service = pam.get_item::<Service>().ok().flatten();
+    let is_other_service = service.is_some_and(|name| !name.to_bytes().starts_with(b"sudo"));
     if is_other_service || ffi::is_checking_password() {
         return PAM_IGNORE;
     }
     let earlier = ffi::recall(pam);
     let is_first = earlier.is_none();
-    let outcome = match earlier {
-        // A user can be enrolled while they sit at the password prompt.
-        Some(outcome) if phase != Phase::Account || !matches!(*outcome, Outcome::NotGated) => {
-            outcome
-        }
-        _ => gate::decide(&Options::parse(args)).into(),
-    };
+    // A user can be enrolled while they sit at the password prompt.
+    let is_stale =
+        |outcome: &Outcome| phase == Phase::Account && matches!(outcome, Outcome::NotGated);
+    let outcome = earlier.filter(|outcome| !is_stale(outcome));
+    let outcome = outcome.unwrap_or_else(|| gate::decide(&Options::parse(args)).into());
     let is_remembered = ffi::remember(pam, &outcome);
     match &*outcome {
-        Outcome::NotGated => PAM_IGNORE,
+        Outcome::NotGated => return PAM_IGNORE,
         // The rest of the auth stack asks for the password, or already has.
-        Outcome::Password if phase == Phase::Auth || !is_first => PAM_IGNORE,
-        Outcome::Password if ffi::check_password(pam) => PAM_IGNORE,
-        Outcome::Admitted(admission) if is_remembered => {
-            let confirmed = match phase {
-                Phase::Auth => Ok(()),
-                Phase::Account => admission.confirm(),
-                Phase::Session => {
-                    let target = pam.get_item::<User>().ok().flatten();
-                    let target = target.map(|name| name.to_string_lossy().into_owned());
-                    admission.start(target.as_deref(), |variable| ffi::put_variable(pam, variable))
-                }
-            };
-            confirmed.map_or_else(
-                |error| {
-                    admission.withdraw(&error);
-                    refusal
-                },
-                |()| PAM_SUCCESS,
-            )
+        Outcome::Password if phase == Phase::Auth || !is_first => return PAM_IGNORE,
+        Outcome::Password if ffi::check_password(pam) => return PAM_IGNORE,
+        Outcome::Password => {
+            say(
+                "a password is required: NOPASSWD does not apply to a gated user. Run it again and give yours",
+            );
         }
-        Outcome::Password | Outcome::Admitted(_) | Outcome::Refused => refusal,
+        Outcome::Admitted(admission) => match confirm(pam, admission, phase, is_remembered) {
+            Ok(()) => return PAM_SUCCESS,
+            Err(error) => admission.withdraw(&error),
+        },
+        Outcome::Refused => {}
+    }
+    have_the_last_word();
+    // sudo asks again after most auth failures, and carries on after PAM_SESSION_ERR.
+    if phase == Phase::Auth { PAM_ABORT } else { PAM_PERM_DENIED }
+}
+
+fn confirm(
+    pam: &mut PamHandle,
+    admission: &Admission,
+    phase: Phase,
+    is_remembered: bool,
+) -> Result<()> {
+    match phase {
+        _ if !is_remembered => {
+            Err(Kind::Refused.because("PAM is out of memory").remedy("Run it again"))
+        }
+        Phase::Auth => Ok(()),
+        Phase::Account => admission.confirm(),
+        Phase::Session => {
+            let target = pam.get_item::<User>().ok().flatten();
+            let target = target.map(|name| name.to_string_lossy().into_owned());
+            admission.start(target.as_deref(), |variable| ffi::put_variable(pam, variable))
+        }
+    }
+}
+
+/// sudo is about to exit, and would first add that "a password is required", which is not so.
+/// What it sends to its own logs is not affected.
+fn have_the_last_word() {
+    if let Ok(nowhere) = std::fs::File::options().write(true).open("/dev/null") {
+        let _ = nix::unistd::dup2_stderr(nowhere);
     }
 }
 

@@ -166,7 +166,7 @@ impl Approvers {
         for outcome in self.entries.iter().filter_map(|entry| entry.names_for(key, now)) {
             match outcome {
                 Ok(found) => names.extend(found),
-                Err(error) => fault = error.cause,
+                Err(error) => fault.clone_from(&error.cause),
             }
         }
         if self.is_revoked(key) {

@@ -60,7 +60,9 @@ pub fn decide<'a>(facts: &Facts<'a>, policy: &'a Policy) -> Verdict<'a> {
     };
     let mut grants: Vec<_> = facts.grants.iter().filter(covers).collect();
     // Spend a use only if nothing else will do, and prefer the grant that lasts longest.
-    grants.sort_by_key(|grant| (grant.scope.uses.is_some(), u64::MAX - grant.boot_deadline_ms));
+    grants.sort_unstable_by_key(|grant| {
+        (grant.scope.uses.is_some(), u64::MAX - grant.boot_deadline_ms)
+    });
     let rule = resolved
         .filter(|_| facts.enrolled)
         .and_then(|command| policy.auto_approve.iter().find(|rule| rule.matches(command)));
@@ -75,11 +77,9 @@ pub fn decide<'a>(facts: &Facts<'a>, policy: &'a Policy) -> Verdict<'a> {
         (_, Call::Run(resolved)) => Verdict::Refuse(why_not(facts, resolved)),
         (_, Call::Unknown(error)) if !facts.grants.is_empty() => Verdict::Refuse(error.clone()),
         (_, Call::Unknown(error)) => {
-            let refusal = no_grant(facts);
-            Verdict::Refuse(Error {
-                cause: format!("{}, and {}", refusal.cause, error.cause),
-                ..refusal
-            })
+            let mut refusal = no_grant(facts);
+            refusal.cause += &format!(", and {}", error.cause);
+            Verdict::Refuse(refusal)
         }
         _ => Verdict::Refuse(no_grant(facts)),
     }

@@ -1,6 +1,7 @@
 //! The one error type: a cause, a next step, and the exit code it maps to.
 
 use std::fmt;
+use std::ops::{Deref, DerefMut};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -25,30 +26,56 @@ impl Kind {
     }
 
     pub fn because(self, cause: impl Into<String>) -> Error {
-        Error { kind: self, cause: cause.into(), remedy: None }
+        Error::new(self, cause.into())
     }
 }
 
+/// One pointer wide, which keeps every `?` in the module small.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Error {
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Details {
     pub kind: Kind,
     pub cause: String,
     pub remedy: Option<String>,
 }
 
+impl Deref for Error {
+    type Target = Details;
+
+    fn deref(&self) -> &Details {
+        &self.0
+    }
+}
+
+impl DerefMut for Error {
+    fn deref_mut(&mut self) -> &mut Details {
+        &mut self.0
+    }
+}
+
 impl Error {
+    #[cold]
+    fn new(kind: Kind, cause: String) -> Self {
+        Self(Box::new(Details { kind, cause, remedy: None }))
+    }
+
     /// Sets the next step, as a sentence without its full stop.
-    pub fn remedy(self, remedy: impl Into<String>) -> Self {
-        Self { remedy: Some(remedy.into()), ..self }
+    pub fn remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.remedy = Some(remedy.into());
+        self
     }
 
     /// Says where the cause lies: a file, a line or a field.
-    pub fn at(self, place: impl fmt::Display) -> Self {
-        Self { cause: format!("{place}: {}", self.cause), ..self }
+    pub fn at(mut self, place: impl fmt::Display) -> Self {
+        self.cause = format!("{place}: {}", self.cause);
+        self
     }
 
-    pub fn into_kind(self, kind: Kind) -> Self {
-        Self { kind, ..self }
+    pub fn into_kind(mut self, kind: Kind) -> Self {
+        self.kind = kind;
+        self
     }
 }
 

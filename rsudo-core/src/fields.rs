@@ -61,12 +61,14 @@ impl<'a> Reader<'a> {
         name: &str,
         parse: impl Fn(&'a str) -> Result<T>,
     ) -> Result<Option<T>> {
-        let Some((line, _)) = self.text[self.position..].split_once('\n') else { return Ok(None) };
-        let Some(value) = line.strip_prefix(name).and_then(|rest| rest.strip_prefix(": ")) else {
-            return Ok(None);
-        };
+        self.take(name).map(parse).transpose().map_err(|error| in_field(error, name))
+    }
+
+    fn take(&mut self, name: &str) -> Option<&'a str> {
+        let (line, _) = self.text[self.position..].split_once('\n')?;
+        let value = line.strip_prefix(name)?.strip_prefix(": ")?;
         self.position += line.len() + 1;
-        parse(value).map(Some).map_err(|error| error.at(format_args!("field {name}")))
+        Some(value)
     }
 
     pub fn required<T>(&mut self, name: &str, parse: impl Fn(&'a str) -> Result<T>) -> Result<T> {
@@ -95,4 +97,8 @@ impl<'a> Reader<'a> {
         let found = quote(excerpt(found, 40));
         Kind::Usage.because(format!("{fault} field {found} where {expected} should be"))
     }
+}
+
+fn in_field(error: Error, name: &str) -> Error {
+    error.at(format_args!("field {name}"))
 }

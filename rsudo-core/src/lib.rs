@@ -26,5 +26,5 @@ pub mod text;
 pub mod time;
 pub mod warning;
 
-pub use error::{Error, Kind, Result};
+pub use error::{Details, Error, Kind, Result};
 pub use ssh_key;

@@ -4,15 +4,16 @@ use crate::folder::{make_roots, untrusted};
 use crate::identity::{hostname, random, wall_time};
 use crate::{ASK_FOR_CHECK, failed, outbox};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
+use nix::sys::stat::Mode;
 use rsudo_core::command::Command;
 use rsudo_core::config::Config;
 use rsudo_core::grant::{Grant, Holder};
 use rsudo_core::text::{excerpt, hex, quote_words};
 use rsudo_core::{Kind, Result};
 use std::fmt::{Display, Write as _};
-use std::fs::{DirBuilder, File};
+use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 
@@ -122,7 +123,8 @@ impl Record {
 fn append_line(path: &Path, line: &str) -> Result<()> {
     let file = open_log(path).or_else(|error| match path.parent() {
         Some(folder) if error.kind() == io::ErrorKind::NotFound => {
-            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            // Another sudo may be making it too, so only the second open decides.
+            let _ = nix::unistd::mkdir(folder, Mode::S_IRWXU);
             open_log(path)
         }
         _ => Err(error),
@@ -154,7 +156,7 @@ pub(crate) fn append(mut file: &File, path: &Path, line: &str) -> Result<()> {
 }
 
 /// A caller's `ulimit -f` must not be able to cut a record short or keep it out of the file.
-fn with_room_for(size: u64, write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+pub(crate) fn with_room_for(size: u64, write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
     let (soft, hard) = getrlimit(Resource::RLIMIT_FSIZE)?;
     if soft == RLIM_INFINITY || soft / 2 > size {
         return write();

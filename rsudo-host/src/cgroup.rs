@@ -5,9 +5,9 @@
 //! lifetime of their session, service or container still apply.
 
 use crate::process::read_proc;
+use nix::sys::stat::Mode;
 use std::fmt::Display;
 use std::fs;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 const PREFIX: &str = "rsudo-";
@@ -48,7 +48,7 @@ pub fn join(tag: &str) {
     let name = format!("{PREFIX}{tag}");
     if !current.iter().any(|part| *part == *name) {
         let group = root.join(current).join(name);
-        let _ = fs::DirBuilder::new().mode(0o755).create(&group);
+        let _ = nix::unistd::mkdir(&group, Mode::from_bits_truncate(0o755));
         let _ = fs::write(group.join("cgroup.procs"), "0");
     }
 }

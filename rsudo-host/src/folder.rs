@@ -210,7 +210,7 @@ pub fn drop_ins(folder: impl AsRef<Path>, wanted: impl Fn(&str) -> bool) -> Resu
             paths.push(entry.path());
         }
     }
-    paths.sort();
+    paths.sort_unstable();
     Ok(paths)
 }
 

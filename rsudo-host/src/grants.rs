@@ -47,6 +47,10 @@ impl Slot {
         }
     }
 
+    fn path(self) -> String {
+        format!("{}/{GRANTS}/{}", paths::RUN, self.name())
+    }
+
     /// Every slot that has held a grant since boot.
     pub fn all() -> Result<Vec<Self>> {
         let Some(folder) = Folder::open_below(paths::RUN, &[GRANTS])? else {
@@ -57,7 +61,7 @@ impl Slot {
             uid => number(uid).ok().map(Self::User),
         };
         let mut slots: Vec<_> = folder.names()?.iter().filter_map(slot).collect();
-        slots.sort();
+        slots.sort_unstable();
         Ok(slots)
     }
 }
@@ -109,6 +113,11 @@ pub fn draft(holder: Holder, granted_by: String, duration: Duration, now: &Now) 
     })
 }
 
+/// For a grant that was verified a moment ago.
+pub fn is_revoked(grant: &Grant) -> bool {
+    !crate::exists(&format!("{}/{}.key", Slot::of(&grant.holder).path(), grant.id)).unwrap_or(false)
+}
+
 /// The grants of one slot.
 pub struct Shelf {
     folder: Folder,
@@ -119,8 +128,7 @@ impl Shelf {
     pub fn open(slot: Slot) -> Result<Option<Self>> {
         // Looked for before anything is checked, so that a fault in the store is nothing to a user
         // who has no part in it.
-        let path = format!("{}/{GRANTS}/{}", paths::RUN, slot.name());
-        if matches!(crate::exists(&path), Ok(false)) {
+        if matches!(crate::exists(&slot.path()), Ok(false)) {
             return Ok(None);
         }
         let folder = Folder::open_below(paths::RUN, &[GRANTS, &slot.name()])?;
@@ -141,7 +149,7 @@ impl Shelf {
                 Err(error) => contents.broken.push((id.to_owned(), error)),
             }
         }
-        contents.grants.sort_by_key(|stored| (stored.grant.issued, stored.ends_ms));
+        contents.grants.sort_unstable_by_key(|stored| (stored.grant.issued, stored.ends_ms));
         Ok(contents)
     }
 

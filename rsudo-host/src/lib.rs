@@ -39,10 +39,14 @@ pub const ASK_FOR_CHECK: &str = "An administrator can find the fault with: rsudo
 
 /// Turns a failed system call into a refusal that names the action and the path.
 pub fn failed<E: Into<io::Error>>(action: &str, path: impl AsRef<Path>) -> impl FnOnce(E) -> Error {
-    move |error| {
-        let cause = format!("cannot {action} {}: {}", path.as_ref().display(), error.into());
-        Kind::Refused.because(cause).remedy(ASK_FOR_CHECK)
-    }
+    move |error| refusal(action, path.as_ref(), error.into())
+}
+
+#[cold]
+fn refusal(action: &str, path: &Path, error: io::Error) -> Error {
+    Kind::Refused
+        .because(format!("cannot {action} {}: {error}", path.display()))
+        .remedy(ASK_FOR_CHECK)
 }
 
 /// Treats a missing file as `None`.

@@ -5,15 +5,18 @@
 
 use crate::folder::{Folder, read_root_file};
 use crate::{accounts, failed, paths, sys};
+use nix::sys::signal::{Signal, kill};
 use nix::sys::socket::{MsgFlags, send};
+use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
+use nix::unistd::Pid;
 use rsudo_core::config::Config;
 use rsudo_core::text::{excerpt, number};
 use rsudo_core::{Error, Kind, Result, armor};
 use std::io::Read;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 pub const MAX_MESSAGE_BYTES: usize = 4 * armor::MAX_BYTES;
@@ -36,6 +39,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// | `waiting` | empty: the server has the request |
 /// | `answer` | the signed request, approved or rejected |
 /// | `error` | an exit code, a newline, the cause, and optionally a newline and the remedy |
+/// | `trouble` | as `error`, but the relay keeps trying |
 /// | `revoke` | the id of a grant or request |
 /// | `shipped` | empty: the server has the last `events` |
 ///
@@ -61,11 +65,9 @@ impl Message {
         let text = String::from_utf8_lossy(&self.body);
         let mut lines = text.lines().map(|line| excerpt(line, 500));
         let kind = lines.next().and_then(|code| Kind::from_code(number(&code).ok()?));
-        Error {
-            kind: kind.unwrap_or(Kind::Network),
-            cause: lines.next().unwrap_or_default(),
-            remedy: lines.next(),
-        }
+        let mut error = kind.unwrap_or(Kind::Network).because(lines.next().unwrap_or_default());
+        error.remedy = lines.next();
+        error
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -96,7 +98,7 @@ pub fn is_registered(config: &Config) -> bool {
 
 /// A running relay. Dropping it kills the process.
 pub struct Relay {
-    child: Child,
+    child: Pid,
     socket: UnixStream,
     buffer: Vec<u8>,
 }
@@ -115,10 +117,10 @@ impl Relay {
             let (socket, theirs) = UnixStream::pair()?;
             socket.set_write_timeout(Some(PATIENCE))?;
             socket.set_read_timeout(Some(PATIENCE))?;
-            let mut command = Command::new(&program);
-            command.stdin(OwnedFd::from(theirs.try_clone()?)).stdout(OwnedFd::from(theirs));
-            sys::isolate(command.stderr(Stdio::null()), user.uid, user.gid);
-            Ok::<_, std::io::Error>(Self { child: command.spawn()?, socket, buffer: Vec::new() })
+            std::fs::metadata(&program)?;
+            let (path, ids) = (program.as_os_str().as_bytes(), (user.uid, user.gid));
+            let child = sys::spawn_isolated(path, &[path], ids, Some(theirs.as_fd()))?;
+            Ok::<_, std::io::Error>(Self { child, socket, buffer: Vec::new() })
         };
         let relay = spawn().map_err(failed("start", &program))?;
         greeting.iter().try_for_each(|message| relay.send(message))?;
@@ -185,8 +187,11 @@ impl AsFd for Relay {
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        if self.child.kill().is_ok() {
-            let _ = self.child.wait();
+        // If the caller has SIGCHLD ignored, a relay that has exited no longer holds its pid.
+        let is_running =
+            waitpid(self.child, Some(WaitPidFlag::WNOHANG)) == Ok(WaitStatus::StillAlive);
+        if is_running && kill(self.child, Signal::SIGKILL).is_ok() {
+            let _ = waitpid(self.child, None);
         }
     }
 }

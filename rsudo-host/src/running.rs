@@ -3,6 +3,7 @@
 //! A file's name says which process and whose authority, so it serves even when a full disk leaves
 //! it empty. Its contents only describe the command.
 
+use crate::audit::with_room_for;
 use crate::folder::Folder;
 use crate::paths;
 use crate::process::Process;
@@ -89,7 +90,8 @@ impl Entry {
         out.each("Time", self.time);
         // Only the user's own `rsudo status` needs to read one, and only while it is pending.
         if let Some(mut file) = folder.create(&self.name(), 0o600)? {
-            let _ = file.write_all(out.finish().as_bytes());
+            let text = out.finish();
+            let _ = with_room_for(text.len() as u64, || file.write_all(text.as_bytes()));
             if self.state == State::Pending {
                 let _ = std::os::unix::fs::fchown(&file, Some(self.uid), None);
             }

@@ -2,13 +2,14 @@
 
 use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
-use nix::unistd::{Gid, Uid, setgroups, setresgid, setresuid, setsid};
+use nix::unistd::{ForkResult, Gid, Pid, Uid, chdir, dup2_stderr, dup2_stdin, dup2_stdout, fork};
+use nix::unistd::{setgroups, setresgid, setresuid, setsid};
 use nix::{NixPath, errno::Errno};
-use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
-use std::os::unix::process::CommandExt;
+use std::ffi::CString;
+use std::fs::File;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::path::Path;
-use std::process::Command;
+use std::{io, ptr};
 
 fn auxiliary(key: libc::c_ulong) -> libc::c_ulong {
     // SAFETY: getauxval only reads the vector that the kernel passed at exec.
@@ -31,9 +32,7 @@ pub(crate) fn may_have_acl(path: &Path) -> bool {
     let size = path.with_nix_path(|path| {
         let name = c"system.posix_acl_access";
         // SAFETY: both strings end in NUL, and a size of zero asks only for the value's length.
-        Errno::result(unsafe {
-            libc::lgetxattr(path.as_ptr(), name.as_ptr(), std::ptr::null_mut(), 0)
-        })
+        Errno::result(unsafe { libc::lgetxattr(path.as_ptr(), name.as_ptr(), ptr::null_mut(), 0) })
     });
     !matches!(size, Ok(Err(Errno::ENODATA | Errno::EOPNOTSUPP)))
 }
@@ -46,30 +45,55 @@ pub(crate) fn duplicate(number: RawFd) -> io::Result<OwnedFd> {
     Ok(unsafe { OwnedFd::from_raw_fd(copy) })
 }
 
-/// Makes `command` start as this user alone, in a session of its own, with nothing of this
-/// process's environment, directory, signal mask or descriptors.
-pub fn isolate(command: &mut Command, uid: Uid, gid: Gid) {
-    let prepare = move || {
-        setsid()?;
-        SigSet::empty().thread_set_mask()?;
-        setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
-        setgroups(&[])?;
-        setresgid(gid, gid, gid)?;
-        setresuid(uid, uid, uid)?;
-        // SAFETY: these calls take no pointers. They only flag descriptors to close at exec.
-        unsafe {
-            if libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) != 0 {
-                // Kernels before 5.11.
+/// Starts a program as this user alone, in a session of its own, with nothing of this process's
+/// environment, directory, signal mask or descriptors. `channel` becomes its standard input and
+/// output. If it cannot start, it exits with 127.
+pub fn spawn_isolated(
+    program: &[u8],
+    arguments: &[&[u8]],
+    user: (Uid, Gid),
+    channel: Option<BorrowedFd>,
+) -> io::Result<Pid> {
+    let program = CString::new(program)?;
+    let arguments =
+        arguments.iter().map(|word| CString::new(*word)).collect::<Result<Vec<_>, _>>()?;
+    let argv: Vec<_> = arguments.iter().map(|word| word.as_ptr()).chain([ptr::null()]).collect();
+    let nowhere = File::options().read(true).write(true).open("/dev/null")?;
+    let channel = channel.unwrap_or(nowhere.as_fd());
+    // SAFETY: the child makes only system calls, allocates nothing, and ends in exec or _exit. The
+    // strings outlive the call, and both lists end in a null pointer.
+    unsafe {
+        if let ForkResult::Parent { child } = fork()? {
+            return Ok(child);
+        }
+        if leave_everything(user, channel, nowhere.as_fd()).is_ok() {
+            if libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) != 0 {
+                // Kernels before 5.9.
                 for number in 3..1024 {
-                    libc::fcntl(number, libc::F_SETFD, libc::FD_CLOEXEC);
+                    libc::close(number);
                 }
             }
+            libc::execve(program.as_ptr(), argv.as_ptr(), [ptr::null()].as_ptr());
         }
-        Ok(())
-    };
-    command.env_clear().current_dir("/");
-    // SAFETY: between fork and exec the closure makes only system calls, and allocates nothing.
-    unsafe { command.pre_exec(prepare) };
+        libc::_exit(127)
+    }
+}
+
+fn leave_everything(
+    (uid, gid): (Uid, Gid),
+    channel: BorrowedFd,
+    nowhere: BorrowedFd,
+) -> nix::Result<()> {
+    setsid()?;
+    chdir(c"/")?;
+    dup2_stdin(channel)?;
+    dup2_stdout(channel)?;
+    dup2_stderr(nowhere)?;
+    SigSet::empty().thread_set_mask()?;
+    setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
+    setgroups(&[])?;
+    setresgid(gid, gid, gid)?;
+    setresuid(uid, uid, uid)
 }
 
 /// Signals a process, if `is_still_it` holds once the process is pinned, so that a reused pid is
@@ -84,9 +108,9 @@ pub fn signal_pinned(pid: i32, signal: Signal, is_still_it: impl Fn() -> bool) -
     };
     match pinned {
         _ if !is_still_it() => Err(Errno::ESRCH),
-        None => nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid), signal),
+        None => nix::sys::signal::kill(Pid::from_raw(pid), signal),
         Some(pinned) => {
-            let (fd, no_info) = (pinned.as_raw_fd(), std::ptr::null::<libc::siginfo_t>());
+            let (fd, no_info) = (pinned.as_raw_fd(), ptr::null::<libc::siginfo_t>());
             // SAFETY: the descriptor is open, and the call accepts a null siginfo.
             let sent = unsafe {
                 libc::syscall(libc::SYS_pidfd_send_signal, fd, signal as i32, no_info, 0)

@@ -90,7 +90,8 @@ impl std::error::Error for Problem {}
 impl From<rsudo_core::Error> for Problem {
     fn from(error: rsudo_core::Error) -> Self {
         let code = if error.kind == Kind::Signature { "bad_signature" } else { "invalid" };
-        Self { remedy: error.remedy, ..Self::new(StatusCode::BAD_REQUEST, code, error.cause) }
+        let problem = Self::new(StatusCode::BAD_REQUEST, code, error.cause.clone());
+        Self { remedy: error.remedy.clone(), ..problem }
     }
 }
 

@@ -105,7 +105,7 @@ impl Key {
             true => None,
             false => match agent::find(signing_key(&self.public)) {
                 Ok(identity) => return Ok(Route::Agent(identity)),
-                Err(error) => Some(error.cause + ", and "),
+                Err(error) => Some(format!("{}, and ", error.cause)),
             },
         };
         let explain = |error: &Error| {

@@ -50,11 +50,8 @@ impl Failure {
             (_, 429) => Kind::Rejected,
             _ => Kind::Usage,
         };
-        let error = Error {
-            kind,
-            cause: excerpt(&problem.message, MAX_SERVER_TEXT),
-            remedy: problem.remedy.map(|remedy| excerpt(&remedy, MAX_SERVER_TEXT)),
-        };
+        let mut error = kind.because(excerpt(&problem.message, MAX_SERVER_TEXT));
+        error.remedy = problem.remedy.map(|remedy| excerpt(&remedy, MAX_SERVER_TEXT));
         Self { error, status: Some(status), is_transient: kind == Kind::Network }
     }
 }

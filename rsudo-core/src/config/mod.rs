@@ -158,7 +158,7 @@ fn entries<'a>(root: &'a DeTable<'a>) -> Vec<(String, usize, &'a DeValue<'a>)> {
             None => entries.push((name.to_string(), section.span().start, value.get_ref())),
         }
     }
-    entries.sort_by_key(|(_, offset, _)| *offset);
+    entries.sort_unstable_by_key(|(_, offset, _)| *offset);
     entries
 }
 

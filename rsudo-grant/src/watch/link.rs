@@ -59,6 +59,7 @@ fn serve(config: &Config) -> Result<()> {
             match message.name.as_str() {
                 "revoke" => drop(warn_on_error(apply_revocation(&message.body, &config))),
                 "shipped" => shipper.is_waiting = false,
+                "trouble" => note(message.to_error()),
                 "error" => return Err(message.to_error()),
                 _ => {}
             }

@@ -66,7 +66,11 @@ impl Sudos {
         for program in programs {
             let text = run_program(&program, &["--version"]).or_else(|error| {
                 // sudo prints its version before it finds that sudoers is broken.
-                if error.cause.contains("udo version") { Ok(error.cause) } else { Err(error) }
+                if error.cause.contains("udo version") {
+                    Ok(error.cause.clone())
+                } else {
+                    Err(error)
+                }
             })?;
             let is_rs = text.contains("sudo-rs");
             let (version, oldest) = (version_in(&text), if is_rs { [0, 2, 13] } else { [1, 9, 0] });
@@ -140,9 +144,15 @@ pub fn find_module() -> Result<Module> {
     })
 }
 
-/// Whether the dynamic linker will find the NSS library.
-pub fn find_nss_library() -> bool {
+/// Where the dynamic linker will find the NSS library, if it will.
+pub fn find_nss_library() -> Option<PathBuf> {
     let name = "libnss_rsudo.so.2";
-    ["/usr", "/"].iter().any(|prefix| !in_library_folders(prefix.as_ref(), name).is_empty())
-        || run("ldconfig", &["-p"]).is_ok_and(|known| known.contains(name))
+    let in_cache = || {
+        let known = run("ldconfig", &["-p"]).ok()?;
+        let mut paths = known.lines().filter_map(|line| line.split_once(" => "));
+        paths.find(|(_, path)| path.ends_with(name)).map(|(_, path)| path.into())
+    };
+    let mut standard =
+        ["/usr", "/"].into_iter().flat_map(|prefix| in_library_folders(prefix.as_ref(), name));
+    standard.next().or_else(in_cache)
 }

@@ -113,7 +113,7 @@ impl FromRequestParts<Arc<App>> for SignedBy {
             .ok_or_else(|| Problem::unauthorized("this call must be signed with a client's key"))?;
         let target = parts.uri.path_and_query().map_or("", |target| target.as_str());
         let call = Call { method: parts.method.as_str(), target, body: body_of(parts) };
-        let (signature, time) = call.verify(given).map_err(|e| Problem::unauthorized(e.cause))?;
+        let (signature, time) = call.verify(given).map_err(|e| Problem::unauthorized(e.cause.clone()))?;
         check_clock(time, rsudo_client::now())?;
         Ok(Self(fingerprint(signature.public_key())))
     }

@@ -44,7 +44,7 @@ pub async fn login(State(app): Shared, Input(login): Input<Login>) -> Reply<Toke
         signature::verify(&signed, LOGIN_NAMESPACE, login_message(&login).as_bytes())
             .map(|()| signed)
     });
-    let signed = signed.map_err(|error| Problem::unauthorized(error.cause))?;
+    let signed = signed.map_err(|error| Problem::unauthorized(error.cause.clone()))?;
     // The certificate identifies this server under any address, and the URL does behind a proxy
     // with its own. A proof that another server was given matches neither.
     if login.certificate != app.chain.leaf() && login.url != app.url {

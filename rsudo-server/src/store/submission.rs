@@ -38,7 +38,7 @@ impl Store {
     /// Returns the request, and whether it is new. The document's signature is the credential.
     pub async fn submit(&self, submission: &Submission) -> Result<(RequestInfo, bool)> {
         let document = Document::parse(submission.document.as_bytes())
-            .map_err(|error| Problem::unauthorized(error.cause))?;
+            .map_err(|error| Problem::unauthorized(error.cause.clone()))?;
         let client = self.client_with(&fingerprint(document.requester_key())).await?.active()?;
         let request = document.request();
         check_sender(&client, request)?;
