@@ -100,7 +100,7 @@ fn a_malformed_pattern_is_refused_with_an_example() {
         (&format!("/p {}", "a".repeat(MAX_PATTERN_BYTES - 3)), "at most 4096 bytes"),
     ];
     for (text, cause) in cases {
-        assert!(fails(text.parse::<Pattern>(), cause).remedy.unwrap().starts_with("Write it like"));
+        assert!(fails(text.parse::<Pattern>(), cause).to_string().contains("Write it like"));
     }
     assert!(format!("/p {}", "a".repeat(MAX_PATTERN_BYTES - 4)).parse::<Pattern>().is_ok());
 }

@@ -40,7 +40,7 @@ impl Keyboard {
             let mut bytes = [0; 1024];
             match self.input.read(&mut bytes).map_err(lost)? {
                 // Either the input was dropped meanwhile, or the terminal is gone.
-                0 => drop(tcgetattr(&self.input).map_err(lost)?),
+                0 => _ = tcgetattr(&self.input).map_err(lost)?,
                 length => return Ok(bytes[..length].to_vec()),
             }
         }
