@@ -5,6 +5,7 @@ use nix::errno::Errno;
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{SigSet, SigmaskHow, kill, raise};
 use nix::sys::signalfd::{SfdFlags, SignalFd, siginfo};
+use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::{Pid, getpid, getsid};
 use rsudo_host::process::Process;
 use std::io;
@@ -78,7 +79,8 @@ pub fn run(command: &mut Command) -> io::Result<Ended> {
                 std::mem::forget(signals);
                 return Ok(Ended { status, interrupt });
             }
-            if (info.ssi_code, info.ssi_status) == (libc::CLD_STOPPED, SIGTSTP as i32) {
+            let stop = waitid(Id::Pid(sudo), WaitPidFlag::WSTOPPED | WaitPidFlag::WNOHANG);
+            if stop == Ok(WaitStatus::Stopped(sudo, SIGTSTP)) {
                 suspend()?;
             }
             continue;
