@@ -51,11 +51,14 @@ pub fn time(user: &User, words: &[&str]) -> Duration {
     command.args(&words[1..]).uid(user.uid).gid(user.gid).current_dir(&user.home);
     command.env_clear().envs([("PATH", "/usr/bin"), ("HOME", &user.home)]);
     command.stdin(Stdio::null()).stdout(Stdio::null());
+    // Progress lines would bury the results.
+    command.stderr(fs::File::create("/tmp/stderr").unwrap());
 
     let started = Instant::now();
     let status = command.status().unwrap();
     let elapsed = started.elapsed();
-    assert!(status.success(), "{words:?} as {} ended with {status}", user.name);
+    let said = fs::read_to_string("/tmp/stderr").unwrap();
+    assert!(status.success(), "{words:?} as {} ended with {status}: {said}", user.name);
     elapsed
 }
 
