@@ -89,13 +89,14 @@ fn wiring(findings: &mut Findings, config: &Config) -> Result<()> {
             "Remove that line",
         );
     }
-    for path in pam::FILES {
+    let nss_library = installation::find_nss_library();
+    for path in pam::FILES.into_iter().map(Path::new).chain(nss_library.as_deref()) {
         read_root_file(path).err().into_iter().for_each(|error| findings.fault(error, MEND_MODE));
     }
     for step in setup::plan(config)? {
         findings.problem(step.problem, RUN_SETUP);
     }
-    if !Sudos::find()?.has_sudo_rs && !installation::find_nss_library() {
+    if !Sudos::find()?.has_sudo_rs && nss_library.is_none() {
         findings.problem(
             "libnss_rsudo.so.2 is not installed".into(),
             "Install it with make install, and run ldconfig",

@@ -51,5 +51,5 @@ fn without_ours(sources: &[u8]) -> Vec<u8> {
 /// Whether the library is named first, and glibc can find it.
 pub fn is_served() -> bool {
     let is_named = crate::files::read(FILE).is_ok_and(|current| wired(&current) == current);
-    is_named && installation::find_nss_library()
+    is_named && installation::find_nss_library().is_some()
 }
