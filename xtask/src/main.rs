@@ -17,7 +17,7 @@ const ADMINISTRATION: [&str; 2] = ["rsudo-grant", "rsudo-server"];
 fn main() -> Result<()> {
     let share = PathBuf::from(std::env::args_os().nth(1).context("usage: xtask DIR")?);
     for program in programs() {
-        write_completions(&share, program.clone())?;
+        write_completions(&share, &program)?;
 
         let section = if ADMINISTRATION.contains(&program.get_name()) { "8" } else { "1" };
         let mut program = program.disable_help_subcommand(true);
@@ -27,16 +27,26 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn write_completions(share: &Path, mut program: Command) -> Result<()> {
-    let name = program.get_name().to_owned();
-    for (shell, path) in [
-        (Shell::Bash, format!("bash-completion/completions/{name}")),
-        (Shell::Zsh, format!("zsh/site-functions/_{name}")),
-        (Shell::Fish, format!("fish/vendor_completions.d/{name}.fish")),
-    ] {
+fn write_completions(share: &Path, program: &Command) -> Result<()> {
+    let name = program.get_name();
+    let script = |shell: Shell, name: &str| {
         let mut script = Vec::new();
-        clap_complete::generate(shell, &mut program, &name, &mut script);
-        write(&share.join(path), &script)?;
+        clap_complete::generate(shell, &mut program.clone(), name, &mut script);
+        String::from_utf8(script)
+    };
+
+    // With a hyphen in the program's name, clap_complete's bash script never finds a subcommand.
+    // So it is made for a stand-in name, and only its `complete` lines get the real one.
+    let stand_in = name.replace('-', "_");
+    let bash = script(Shell::Bash, &stand_in)?;
+    let bash = bash.replace(&format!(" {stand_in}\n"), &format!(" {name}\n"));
+
+    for (path, script) in [
+        (format!("bash-completion/completions/{name}"), bash),
+        (format!("zsh/site-functions/_{name}"), script(Shell::Zsh, name)?),
+        (format!("fish/vendor_completions.d/{name}.fish"), script(Shell::Fish, name)?),
+    ] {
+        write(&share.join(path), script.as_bytes())?;
     }
     Ok(())
 }
