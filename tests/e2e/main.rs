@@ -1,5 +1,25 @@
 //! The end-to-end suite: real sudo, real PAM, and a throwaway host for each test.
 //! Run it with `make e2e`; see `docs/testing.md`.
 
+mod administrators;
+mod ansible;
+mod approval;
+mod audit;
+mod ceiling;
+mod check;
+mod command_lines;
+mod configuration;
+mod enrolment;
+mod expiry;
+mod faults;
+mod gating;
+mod grants;
 mod harness;
+mod install;
+mod libraries;
+mod remote;
+mod scope;
+mod setup;
 mod sudo_facts;
+mod support;
+mod tokens;

@@ -1,0 +1,97 @@
+//! Steps that several topics share.
+
+use std::fs;
+
+use hmac::{Hmac, KeyInit, Mac};
+use rsudo_core::text::hex;
+use rsudo_tests::*;
+use sha2::Sha256;
+
+pub const DROP_IN: &str = "/etc/sudoers.d/zz-rsudo";
+pub const AUDIT_LOG: &str = "/var/log/rsudo/audit.log";
+
+/// A site rule that comes after rsudo's own, and so wins.
+pub fn give_nopasswd(host: &Host, user: &User) {
+    host.sudoers("zzz-site", &format!("#{} ALL=(ALL:ALL) NOPASSWD: ALL", user.uid));
+}
+
+/// The value of one field of a token.
+pub fn field(host: &Host, grant: &Grant, name: &str) -> String {
+    let token = host.read(&grant.token);
+    let value = token.lines().find_map(|line| line.strip_prefix(&format!("{name}: ")));
+    value.unwrap_or_else(|| panic!("no {name} in\n{token}")).to_owned()
+}
+
+/// Changes one field and seals the token again with its own key, as only root can.
+pub fn remint(host: &Host, grant: &Grant, name: &str, value: &str) {
+    let token = host.read(&grant.token);
+    let (body, _) = token.rsplit_once("MAC: ").unwrap();
+    let old = format!("\n{name}: {}\n", field(host, grant, name));
+    let body = body.replace(&old, &format!("\n{name}: {value}\n"));
+    let mac = Hmac::<Sha256>::new_from_slice(&fs::read(&grant.key).unwrap()).unwrap();
+    let tag = mac.chain_update(&body).finalize().into_bytes();
+    host.write(&grant.token, format!("{body}MAC: {}\n", hex(&tag)));
+}
+
+/// Makes a grant of a few seconds and does `attempt` under it. On a machine so busy that the grant
+/// ran out first, it tries again with a longer one.
+pub fn short_grant(host: &Host, options: &str, mut attempt: impl FnMut() -> bool) -> Grant {
+    for seconds in [2, 8, 32] {
+        let grant = host.grant(&format!("{seconds}s {options}"));
+        if attempt() {
+            return grant;
+        }
+    }
+    panic!("nothing worked under a live grant");
+}
+
+/// Milliseconds on the boot-time clock, rounded down to ten.
+pub fn boot_ms() -> u64 {
+    let uptime = fs::read_to_string("/proc/uptime").unwrap();
+    uptime.split(' ').next().unwrap().replace('.', "").parse::<u64>().unwrap() * 10
+}
+
+/// Waits by the clock alone, so that nothing of rsudo's runs in the meantime.
+pub fn outlast(host: &Host, grant: &Grant) {
+    let deadline: u64 = field(host, grant, "Boot-Deadline").parse().unwrap();
+    wait_for("the grant's deadline", || boot_ms() >= deadline);
+}
+
+/// Holds the next sudo just before rsudo's turn in one PAM phase, as a caller can by stopping it.
+pub struct Hold<'a>(&'a Host);
+
+impl<'a> Hold<'a> {
+    pub fn before(host: &'a Host, phase: &str) -> Hold<'a> {
+        let wait = "touch /tmp/held; until [ -e /tmp/released ]; do sleep 0.02; done";
+        host.script("/usr/local/bin/hold", wait);
+        let line = format!("{phase} optional pam_exec.so seteuid /usr/local/bin/hold");
+        host.sh(&format!("rm -f /tmp/held /tmp/released; sed -i '1a {line}' /etc/pam.d/sudo"));
+        Hold(host)
+    }
+
+    pub fn wait(&self) {
+        wait_for("sudo to be held", || self.0.exists("/tmp/held"));
+    }
+
+    pub fn release(self) {
+        self.0.sh("sed -i '/bin.hold/d' /etc/pam.d/sudo; touch /tmp/released");
+    }
+}
+
+/// Uses up the space in `folder` with the file `filler`.
+pub fn fill(host: &Host, folder: &str) {
+    host.root.run(&format!("cat /dev/zero >{folder}/filler")).says("No space left");
+}
+
+/// Each system call of a trace from `strace -o`, with the option that makes strace tamper with it.
+pub fn traced_calls(trace: &str) -> Vec<(String, impl Fn(&str) -> String + use<>)> {
+    let mut counts = std::collections::HashMap::new();
+    let calls = trace.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_lowercase()));
+    calls
+        .map(|line| {
+            let name = line.split('(').next().unwrap().to_owned();
+            let nth = *counts.entry(name.clone()).and_modify(|n| *n += 1).or_insert(1);
+            (line.to_owned(), move |fault: &str| format!("-e inject={name}:{fault}:when={nth}"))
+        })
+        .collect()
+}
