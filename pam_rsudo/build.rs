@@ -1,10 +1,22 @@
 //! Link options for both libraries that sudo loads.
 
+use std::env::var;
+use std::process::Command;
+
 fn main() {
     // libpam unloads its modules, and Rust's standard library does not survive that everywhere.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
     // A private copy of the unwinder spares every sudo the loading of libgcc_s.
-    if std::env::var("CARGO_CFG_TARGET_ENV").is_ok_and(|libc| libc == "gnu") {
+    if var("CARGO_CFG_TARGET_ENV").is_ok_and(|libc| libc == "gnu") {
         println!("cargo::rustc-link-lib=static:-bundle,+whole-archive=gcc_eh");
     }
+    // Smaller, and quicker to load, where the C library can read it.
+    if var("HOST") == var("TARGET") && glibc_minor().is_some_and(|minor| minor >= 36) {
+        println!("cargo::rustc-link-arg-cdylib=-Wl,-z,pack-relative-relocs");
+    }
+}
+
+fn glibc_minor() -> Option<u32> {
+    let version = Command::new("getconf").arg("GNU_LIBC_VERSION").output().ok()?.stdout;
+    String::from_utf8(version).ok()?.trim().strip_prefix("glibc 2.")?.parse().ok()
 }

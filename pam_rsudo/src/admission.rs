@@ -12,7 +12,7 @@ use rsudo_host::accounts::Account;
 use rsudo_host::audit::Record;
 use rsudo_host::handoff::{Handoff, Reply};
 use rsudo_host::running::{BY_RULE, Entry, State, TAG_VARIABLE};
-use rsudo_host::{cgroup, failed, grants, identity, if_present};
+use rsudo_host::{cgroup, failed, grants, identity, if_present, windows};
 
 pub struct Admission {
     config: Config,
@@ -20,8 +20,8 @@ pub struct Admission {
     /// `None` if nothing is meant to run.
     entry: Option<Entry>,
     grant: Option<Grant>,
-    /// When the approval behind it expires.
-    deadline: Option<Timestamp>,
+    /// The id of the approval behind it, and when that expires.
+    approved: Option<(String, Timestamp)>,
     /// The target user, if the admission depends on it.
     run_as: Option<String>,
     handoff: Option<Handoff>,
@@ -38,7 +38,7 @@ impl Admission {
         };
         let record = record.with("event", "admission").with("decision", "allow");
         let mut run_as = case.command().map(|resolved| resolved.command.run_as.user.clone());
-        let (mut deadline, mut id) = (None, BY_RULE.to_owned());
+        let (mut approved, mut id) = (None, BY_RULE.to_owned());
         let (record, grant) = match authority {
             Authority::List => (record.with("via", "list"), None),
             Authority::Validate(grant) => {
@@ -54,8 +54,8 @@ impl Admission {
             }
             Authority::Approval(approval, opened) => {
                 let request = approval.request();
-                deadline = Some(request.expires);
-                id = opened.map_or_else(|| request.id(), |grant| grant.id);
+                approved = Some((request.id(), request.expires));
+                id = opened.as_ref().map_or_else(|| request.id(), |grant| grant.id.clone());
                 let record = record
                     .with("via", "approval")
                     .with("allowed_by", approval.approvers().join(", "));
@@ -63,7 +63,7 @@ impl Admission {
                     record
                         .with("keys", approval.keys().join(" "))
                         .maybe("reason", request.reason.as_ref()),
-                    None,
+                    opened,
                 )
             }
         };
@@ -81,7 +81,7 @@ impl Admission {
             record,
             entry,
             grant,
-            deadline,
+            approved,
             run_as,
             handoff: None,
         })
@@ -99,11 +99,11 @@ impl Admission {
                 .because(format!("the {what} ended before the command started"))
                 .remedy("Run it again"))
         };
-        if self
-            .deadline
-            .is_some_and(|deadline| !identity::wall_time().is_ok_and(|now| now < deadline))
-        {
-            return lapsed("approval");
+        if let Some((request, expires)) = &self.approved {
+            windows::check_not_called_off(request)?;
+            if identity::wall_time()? >= *expires {
+                return lapsed("approval");
+            }
         }
         let Some(grant) = &self.grant else { return Ok(()) };
         let boot_id = grant.boot_id.clone();

@@ -3,13 +3,13 @@
 use rsudo_core::decision::Call;
 use rsudo_core::sudo_args::{Action, SudoArgs};
 use rsudo_core::text::{Bytes, excerpt, quote_words};
-use rsudo_core::{Result, grant};
+use rsudo_core::{Kind, Result, grant};
 use rsudo_host::accounts::Account;
 use rsudo_host::audit::Record;
 use rsudo_host::handoff::{self, Errand, Handoff};
 use rsudo_host::process::{self, Environment, Process};
 use rsudo_host::resolve::{Context, resolve};
-use rsudo_host::sudoers;
+use rsudo_host::{standing, sudoers};
 
 pub struct SudoCall {
     pub process: Process,
@@ -31,7 +31,8 @@ impl SudoCall {
         let errand;
         (*handoff, errand) = variable(handoff::VARIABLE).map(Handoff::receive).transpose()?.unzip();
         let shells = environment.values("SHELL").collect();
-        let context = Context { account, shells, search_path: &sudoers::search_path };
+        let context =
+            Context { account, shells, search_path: &|| search_path(account, &environment) };
         let args = SudoArgs::parse(&argv);
         let call = match &args {
             Ok(SudoArgs { action: Action::List, .. }) => Call::List,
@@ -71,4 +72,20 @@ impl SudoCall {
     pub fn is_quiet(&self) -> bool {
         self.errand.as_ref().is_some_and(|errand| errand.quiet)
     }
+}
+
+/// The folders that this sudo searched for a bare name.
+fn search_path(account: &Account, environment: &Environment) -> Result<String> {
+    let path = sudoers::search_path()?;
+    // The original sudo shows the path that it used here, and sudo-rs the one that it falls back on.
+    let is_the_same_anyway = || {
+        environment.values("PATH").count() <= 1
+            && std::env::var_os("PATH").is_some_and(|used| *used == *path.folders)
+    };
+    if path.is_pinned && !is_the_same_anyway() && !standing::is_surely_in_alias(account)? {
+        return Err(Kind::Refused
+            .because("sudo may have searched your own PATH for this program")
+            .remedy("Give the program's full path"));
+    }
+    Ok(path.folders)
 }

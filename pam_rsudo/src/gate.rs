@@ -8,7 +8,7 @@ use crate::options::Options;
 use crate::say;
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::{self, Account};
-use rsudo_host::audit::Record;
+use rsudo_host::audit::{self, Record};
 use rsudo_host::config::{self, Loaded};
 use rsudo_host::grants::Trust;
 use rsudo_host::handoff::{Handoff, Reply};
@@ -20,8 +20,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub enum Outcome {
     /// Not rsudo's case.
     NotGated,
-    /// A gated administrator whom rsudo did not admit.
-    Password,
+    /// A gated administrator whom rsudo did not admit, with the record of that.
+    Password(Record),
     Admitted(Box<Admission>),
     Refused,
 }
@@ -60,6 +60,7 @@ fn admit(notes: &mut Notes, options: &Options) -> std::result::Result<Option<Adm
     let sudo = SudoCall::gather(account, &mut notes.handoff)?;
     notes.record = sudo.describe(notes.record.clone());
     let config = notes.loaded.insert(config::load()).sound()?;
+    audit::check_size_limit()?;
     let case = Case { account, standing: &standing?, sudo: &sudo, config, options };
     let authority = case.find_authority(&mut notes.record)?;
     let mut admission = Admission::record(&case, authority, notes.record.clone())?;
@@ -77,13 +78,14 @@ fn refuse(notes: Notes, mut denial: Denial, options: &Options) -> Outcome {
         if has_password_route { ("password", "password") } else { ("refusal", "deny") };
     let record = notes.record.with("event", event).with("decision", decision);
     // With no record the answer is still no, and an administrator still has their password.
-    let _: Result<()> = record.with("cause", &denial.error.cause).write(&loaded.config);
+    let record = record.with("cause", &denial.error.cause);
+    let _: Result<()> = record.write(&loaded.config);
     if !(has_password_route && denial.is_routine) {
         denial.error.remedy.get_or_insert_with(|| ASK_FOR_CHECK.into());
         say(&denial.error);
     }
     notes.handoff.inspect(|handoff| handoff.answer(Reply::Refused(denial.error.kind)));
-    if has_password_route { Outcome::Password } else { Outcome::Refused }
+    if has_password_route { Outcome::Password(record) } else { Outcome::Refused }
 }
 
 fn is_administrator(account: Option<&Account>, loaded: &Loaded, options: &Options) -> bool {
@@ -97,4 +99,12 @@ fn is_administrator(account: Option<&Account>, loaded: &Loaded, options: &Option
     }
     account
         .map_or_else(|| accounts::process_is_in_any(&groups), |account| account.is_in_any(&groups))
+}
+
+/// For a gated administrator who failed the password check that the module ran itself.
+pub fn refuse_password(record: &Record) {
+    let cause = "a password is required: NOPASSWD does not apply to a gated user";
+    let record = record.clone().with("event", "refusal").with("decision", "deny");
+    let _: Result<()> = record.with("cause", cause).write(&config::load().config);
+    say(format_args!("{cause}. Run it again and give yours"));
 }

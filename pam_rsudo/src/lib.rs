@@ -85,13 +85,9 @@ fn answer(pam: &mut PamHandle, args: &[&CStr], phase: Phase) -> PamResultCode {
     match &*outcome {
         Outcome::NotGated => return PAM_IGNORE,
         // The rest of the auth stack asks for the password, or already has.
-        Outcome::Password if phase == Phase::Auth || !is_first => return PAM_IGNORE,
-        Outcome::Password if ffi::check_password(pam) => return PAM_IGNORE,
-        Outcome::Password => {
-            say(
-                "a password is required: NOPASSWD does not apply to a gated user. Run it again and give yours",
-            );
-        }
+        Outcome::Password(_) if phase == Phase::Auth || !is_first => return PAM_IGNORE,
+        Outcome::Password(_) if ffi::check_password(pam) => return PAM_IGNORE,
+        Outcome::Password(record) => gate::refuse_password(record),
         Outcome::Admitted(admission) => match confirm(pam, admission, phase, is_remembered) {
             Ok(()) => return PAM_SUCCESS,
             Err(error) => admission.withdraw(&error),

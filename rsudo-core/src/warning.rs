@@ -1,6 +1,6 @@
 //! The risks that an approver or administrator is told about.
 
-use crate::command::{Mode, Resolved, file_name};
+use crate::command::{Command, Mode, Resolved, file_name};
 use crate::pattern::Pattern;
 use crate::text::Bytes;
 use crate::{Error, Kind, Result};
@@ -16,6 +16,9 @@ const RUNS_ANYTHING: &str = "ash bash busybox csh dash fish ksh mksh nu pwsh rba
     less man more most pager pg sensible-pager \
     chroot doas env find flock ionice ld-linux make nice nohup nsenter pkexec runuser screen script \
     setpriv setsid stdbuf strace su sudo systemd-run taskset time timeout tmux unshare watch xargs";
+
+/// Programs whose plain words are file names.
+const TAKES_FILES: &str = "cat cp install ln mkdir mv rm rsync shred tee touch truncate";
 
 /// Text in a program, argument or variable that points at the machinery which guards root.
 const GUARD_WORDS: [&str; 8] =
@@ -108,6 +111,18 @@ pub fn runs_anything(program: &[u8]) -> bool {
         let suffix = file_name(program).strip_prefix(name.as_bytes());
         matches!(suffix, Some([] | [b'0'..=b'9' | b'.' | b'-', ..]))
     })
+}
+
+/// Whether one of a command's words is taken for a path even though nothing has that name yet.
+/// Taking every word for one would put a warning on `systemctl restart nginx`.
+pub fn looks_like_path(word: &[u8], command: &Command) -> bool {
+    let first_part = word.split(|byte| *byte == b'/').next().unwrap_or(word);
+    let is_other = word.starts_with(b"-")
+        || first_part.iter().any(|byte| b":= ".contains(byte))
+        || word.iter().all(u8::is_ascii_digit);
+    let takes_files =
+        TAKES_FILES.split(' ').any(|name| name.as_bytes() == file_name(&command.program));
+    !is_other && (takes_files || word.contains(&b'/'))
 }
 
 fn names_guard(word: &[u8]) -> bool {

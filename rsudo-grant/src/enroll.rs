@@ -9,7 +9,7 @@ use crate::wiring::drop_in::DropIn;
 use rsudo_core::config::Config;
 use rsudo_core::fields::{Reader, Writer};
 use rsudo_core::sudoers::GROUP;
-use rsudo_core::text::{number, quote, shell_quote, unquote_str};
+use rsudo_core::text::{number, quote, unquote_str};
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::{self, Account, User};
 use rsudo_host::audit::Record;
@@ -77,14 +77,7 @@ pub fn enroll(name: &str, force: bool, config: &Config) -> Result<Report> {
             .with("user", name)
             .with("allowed_by", guard::operator())
             .write(config)?;
-        let mut marker = Writer::versioned(VERSION);
-        marker.field("User", quote(name));
-        Folder::ensure(paths::ETC, 0o755)?;
-        Folder::ensure(paths::ENROLLED, 0o755)?.write(
-            &uid.to_string(),
-            marker.finish().as_bytes(),
-            0o644,
-        )?;
+        mark(&account)?;
         drop_in.install()?;
     }
     if account.is_in_any(&config.policy.password_groups) {
@@ -96,6 +89,17 @@ pub fn enroll(name: &str, force: bool, config: &Config) -> Result<Report> {
         format!("{} is already enrolled; nothing changed.", quote(name))
     };
     Ok(Report::change(name, changed, line))
+}
+
+fn mark(account: &Account) -> Result<()> {
+    let mut marker = Writer::versioned(VERSION);
+    marker.field("User", quote(account.name()));
+    Folder::ensure(paths::ETC, 0o755)?;
+    Folder::ensure(paths::ENROLLED, 0o755)?.write(
+        &account.uid().to_string(),
+        marker.finish().as_bytes(),
+        0o644,
+    )
 }
 
 /// Somebody has to be left who can open a grant.
@@ -124,8 +128,23 @@ pub fn unenroll(name: &str, config: &Config) -> Result<Report> {
     let uid = revoke::find_uid(name)?;
     let mut uids = enrolled_uids()?;
     uids.retain(|other| *other != uid);
-    let changed = is_enrolled_by_name(uid)? || wiring::drop_in::has_member(&format!("#{uid}"))?;
+    let member = || {
+        let account = accounts::user_by_id(uid).and_then(Account::of).ok()?;
+        account.is_in(GROUP).ok()?.then_some(account)
+    };
+    let in_group = member();
+    let changed = is_enrolled_by_name(uid)?
+        || in_group.is_some()
+        || wiring::drop_in::has_member(&format!("#{uid}"))?;
     if changed {
+        if let Some(account) = &in_group {
+            // The marker keeps them gated until the mark below is made.
+            mark(account)?;
+            warn_on_error(wiring::installation::run(
+                "gpasswd",
+                &["--delete", account.name(), GROUP],
+            ));
+        }
         if std::path::Path::new(paths::DROP_IN).exists() {
             let drop_in = DropIn::new(config, uids)?;
             drop_in.validate()?;
@@ -135,24 +154,18 @@ pub fn unenroll(name: &str, config: &Config) -> Result<Report> {
         Shelf::ensure(Slot::User(uid))?.mark_ended(identity::boot_ms()?)?;
         revoke::revoke(&Which::User(uid), "unenrolled", config, &mut Vec::new())?;
         crate::files::remove(format!("{}/{uid}", paths::ENROLLED))?;
-        warn_on_error(
-            Record::new("unenroll")
-                .with("user", name)
-                .with("allowed_by", guard::operator())
-                .write(config),
-        );
+        let record = Record::new("unenroll").with("user", name);
+        warn_on_error(record.with("allowed_by", guard::operator()).write(config));
     }
-    if accounts::user_by_id(uid)
-        .and_then(Account::of)
-        .and_then(|account| account.is_in(GROUP))
-        .unwrap_or(false)
-    {
+    if member().is_some() {
         return Err(Kind::Refused
             .because(format!("{} is still enrolled through the group {GROUP}", quote(name)))
-            .remedy(format!(
-                "Run: gpasswd -d {} {GROUP} (their open shells stay enrolled)",
-                shell_quote(name)
-            )));
+            .remedy("Take them out of it wherever that membership is kept"));
+    }
+    if in_group.is_some() {
+        warn(format_args!(
+            "shells that were opened with the group {GROUP} stay enrolled until they close"
+        ));
     }
     let line = if changed {
         format!("Unenrolled {}.", quote(name))

@@ -100,7 +100,8 @@ fn pin_commands(
     if patterns.len() > MAX_PATTERNS {
         return Err(Kind::Usage.because(format!("a grant takes at most {MAX_PATTERNS} patterns")));
     }
-    let search_path = sudoers::search_path().unwrap_or_else(|_| STANDARD_PATH.into());
+    let search_path =
+        sudoers::search_path().map_or_else(|_| STANDARD_PATH.into(), |path| path.folders);
     let pin = |pattern| {
         let anyone;
         let account = match holder {

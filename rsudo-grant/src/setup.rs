@@ -9,16 +9,16 @@ use crate::wiring::drop_in::{self, DropIn};
 use crate::wiring::installation::{self, run as run_tool};
 use crate::wiring::{nsswitch, pam};
 use crate::{enroll, files, kill};
+use nix::libc::{AT_EUID, AT_UID, c_ulong};
 use nix::sys::signal::Signal;
 use rsudo_core::Result;
 use rsudo_core::config::Config;
 use rsudo_core::sudoers::{GROUP, NETGROUP};
-use rsudo_host::accounts::{self, Account};
+use rsudo_host::accounts;
 use rsudo_host::audit::Record;
 use rsudo_host::folder::Folder;
 use rsudo_host::grants::{Shelf, Slot, Trust};
 use rsudo_host::process::{Process, read_proc};
-use rsudo_host::standing::Standing;
 use rsudo_host::{failed, guard, identity, paths};
 use serde_json::json;
 use std::fs;
@@ -275,42 +275,33 @@ fn plan_undo(config: &Config) -> Result<Vec<Step<'_>>> {
 }
 
 /// A gated user can hold a sudo still after sudoers has matched, and let it go on once the module
-/// is gone. A sudo that has not yet loaded the module has run nothing, so it is safe to end.
+/// is gone. One that has not reached PAM has run nothing, so it is ended, whoever's it is. One that
+/// has will meet the module, and is marked so that it stays gated without the group.
 fn end_undecided_sudos() -> Result<()> {
-    let caller_of = |process: &Process| {
-        let program = fs::read_link(format!("/proc/{}/exe", process.pid)).ok()?;
-        program.file_name()?.to_str()?.starts_with("sudo").then_some(())?;
-        let read = |name| {
-            read_proc(&format!("/proc/{}/{name}", process.pid))
-                .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
-        };
-        let status = read("status").ok()?;
-        let uid = status
-            .lines()
-            .find_map(|line| line.strip_prefix("Uid:"))?
-            .split_whitespace()
-            .next()?
-            .parse()
-            .ok()?;
-        let has_module = read("maps").is_ok_and(|maps| maps.contains("pam_rsudo.so"));
-        Account::of(accounts::user_by_id(uid).ok()?).ok().filter(|_| !has_module)
-    };
-    let ancestors: Vec<_> = Process::current()?.ancestors().map(|process| process.pid).collect();
-    for process in kill::all_processes()?
-        .iter()
-        .filter(|process| !ancestors.contains(&process.pid) && !has_child(process))
-    {
-        let standing = caller_of(process)
-            .map(|account| Standing::of(&account, || Ok(process.started_ms), Trust::Verify));
-        if standing.is_some_and(|standing| standing.is_ok_and(|standing| standing.gated)) {
-            kill::signal(process, Signal::SIGKILL);
+    for process in kill::all_processes()? {
+        let Some(uid) = sudo_caller(&process).filter(|uid| *uid != 0) else { continue };
+        let maps = read_proc(&format!("/proc/{}/maps", process.pid)).unwrap_or_default();
+        if String::from_utf8_lossy(&maps).contains("/security/pam_") {
+            warn_on_error(
+                Shelf::ensure(Slot::User(uid))
+                    .and_then(|shelf| shelf.mark_ended(identity::boot_ms()?)),
+            );
+        } else {
+            kill::signal(&process, Signal::SIGKILL);
         }
     }
+    revoke::let_the_tick_pass();
     Ok(())
 }
 
-/// A sudo from before `setup` never loaded the module, and may well be running something.
-fn has_child(process: &Process) -> bool {
-    read_proc(&format!("/proc/{0}/task/{0}/children", process.pid))
-        .is_ok_and(|children| !children.is_empty())
+/// Who started a process, if it is a sudo. Its present ids would not tell: sudo changes them.
+fn sudo_caller(process: &Process) -> Option<u32> {
+    let program = fs::read_link(format!("/proc/{}/exe", process.pid)).ok()?;
+    program.file_name()?.to_str()?.starts_with("sudo").then_some(())?;
+    let vector = read_proc(&format!("/proc/{}/auxv", process.pid)).ok()?;
+    let words: Vec<_> =
+        vector.as_chunks().0.iter().map(|word| c_ulong::from_ne_bytes(*word)).collect();
+    let value =
+        |key| words.as_chunks().0.iter().find(|[found, _]| *found == key).map(|[_, value]| *value);
+    u32::try_from(value(AT_UID)?).ok().filter(|_| value(AT_EUID) == Some(0))
 }

@@ -8,7 +8,7 @@ use nix::sys::stat::Mode;
 use rsudo_core::command::Command;
 use rsudo_core::config::Config;
 use rsudo_core::grant::{Grant, Holder};
-use rsudo_core::text::{excerpt, hex, quote_words};
+use rsudo_core::text::{hex, quote_words};
 use rsudo_core::{Kind, Result};
 use std::fmt::{Display, Write as _};
 use std::fs::File;
@@ -20,9 +20,14 @@ use std::path::Path;
 const SYSLOG: &str = "/dev/log";
 /// Facility authpriv, severity notice.
 const PRIORITY: u8 = 10 << 3 | 5;
-/// The most of any one value that is kept. The first holds any command that can be approved.
-const FILE_VALUE_LIMIT: usize = 600_000;
-const SYSLOG_VALUE_LIMIT: usize = 600;
+/// How many bytes of the command are kept, and of any other value. An admission keeps any command
+/// that can be approved, and still fits in what the server takes. A refusal is free to the caller,
+/// so it must not cost the host much.
+const ADMISSION_LIMITS: (usize, usize) = (720_000, 32_000);
+const REFUSAL_LIMITS: (usize, usize) = (16_000, 4_000);
+const SYSLOG_LIMITS: (usize, usize) = (1000, 600);
+/// A limit on file sizes that is twice this leaves room for any log.
+const ROOMY: u64 = 1 << 30;
 
 #[derive(Clone)]
 pub struct Record(Vec<(&'static str, String)>);
@@ -87,10 +92,10 @@ impl Record {
             .with("time", wall_time()?)
             .with("host", hostname()?);
         let record = Self([stamp.0, self.0.clone()].concat());
-        let line = record.json(FILE_VALUE_LIMIT) + "\n";
+        let is_refusal = self.0.iter().any(|(key, value)| *key == "event" && value == "refusal");
+        let line = record.json(if is_refusal { REFUSAL_LIMITS } else { ADMISSION_LIMITS }) + "\n";
         let in_file = append_line(config.audit.log_file.as_ref(), &line);
-        let in_syslog =
-            config.audit.syslog && send_syslog(&record.json(SYSLOG_VALUE_LIMIT)).is_ok();
+        let in_syslog = config.audit.syslog && send_syslog(&record.json(SYSLOG_LIMITS)).is_ok();
         if let (Err(error), false) = (in_file, in_syslog) {
             let cause =
                 format!("neither the audit file nor syslog took the record: {}", error.cause);
@@ -102,11 +107,17 @@ impl Record {
     }
 
     /// Printable ASCII, so that a record is safe to show on a terminal.
-    fn json(&self, value_limit: usize) -> String {
+    fn json(&self, (command_limit, other_limit): (usize, usize)) -> String {
         let mut out = String::from("{\"version\":1");
         for (key, value) in &self.0 {
             let _ = write!(out, ",\"{key}\":\"");
-            for unit in excerpt(value, value_limit).encode_utf16() {
+            let end = out.len() + if *key == "command" { command_limit } else { other_limit };
+            for unit in value.encode_utf16() {
+                // Never between the two halves of a character.
+                if out.len() >= end && !(0xdc00..0xe000).contains(&unit) {
+                    let _ = write!(out, "[... cut from {} bytes]", value.len());
+                    break;
+                }
                 let _ = match u8::try_from(unit).map(char::from) {
                     Ok(c @ ('"' | '\\')) => write!(out, "\\{c}"),
                     Ok(c @ ' '..='~') => out.write_char(c),
@@ -155,13 +166,24 @@ pub(crate) fn append(mut file: &File, path: &Path, line: &str) -> Result<()> {
     with_room_for(size, || file.write_all(line.as_bytes())).map_err(failed("write", path))
 }
 
+/// Where root may not lift a hard limit, as in most containers, a caller could choose to have only
+/// syslog's short copy.
+pub fn check_size_limit() -> Result<()> {
+    with_room_for(ROOMY, || Ok(())).map_err(|_| {
+        Kind::Refused
+            .because("your limit on file sizes would keep this out of the audit file")
+            .remedy("Run it without ulimit -f")
+    })
+}
+
 /// A caller's `ulimit -f` must not be able to cut a record short or keep it out of the file.
 pub(crate) fn with_room_for(size: u64, write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
     let (soft, hard) = getrlimit(Resource::RLIMIT_FSIZE)?;
     if soft == RLIM_INFINITY || soft / 2 > size {
         return write();
     }
-    setrlimit(Resource::RLIMIT_FSIZE, RLIM_INFINITY, RLIM_INFINITY)?;
+    let lifted = if hard / 2 > size { hard } else { RLIM_INFINITY };
+    setrlimit(Resource::RLIMIT_FSIZE, lifted, lifted)?;
     let written = write();
     setrlimit(Resource::RLIMIT_FSIZE, soft, hard)?;
     written

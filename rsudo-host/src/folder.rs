@@ -186,13 +186,21 @@ pub(crate) fn make_roots(fd: impl AsFd, mode: u32) -> std::io::Result<()> {
 }
 
 /// Reads one of the administrator's own files. A link is followed, as configuration management
-/// often makes them, but both the folder and the file it leads to must be writable by root alone.
+/// often makes them, but the file and the folders at both ends must be writable by root alone.
 pub fn read_root_file(path: impl AsRef<Path>) -> Result<Option<Vec<u8>>> {
     let path = path.as_ref();
     let opened = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
-    let Some(file) = if_present(opened).map_err(failed("open", path))? else { return Ok(None) };
-    let folder = path.parent().unwrap_or(path);
-    check_root_only(&nix::sys::stat::stat(folder).map_err(failed("examine", folder))?, folder)?;
+    let is_link = path.is_symlink();
+    let file = match if_present(opened).map_err(failed("open", path))? {
+        Some(file) => file,
+        None if is_link => return Err(untrusted(path, "is a link that leads nowhere")),
+        None => return Ok(None),
+    };
+    let target =
+        is_link.then(|| path.canonicalize()).transpose().map_err(failed("follow", path))?;
+    for folder in [Some(path), target.as_deref()].into_iter().flatten().filter_map(Path::parent) {
+        check_root_only(&nix::sys::stat::stat(folder).map_err(failed("examine", folder))?, folder)?;
+    }
     check_root_only(&fstat(&file).map_err(failed("examine", path))?, path)?;
     read_bounded(&file, path).map(Some)
 }
@@ -202,6 +210,9 @@ pub fn drop_ins(folder: impl AsRef<Path>, wanted: impl Fn(&str) -> bool) -> Resu
     let folder = folder.as_ref();
     let mut paths = Vec::new();
     let entries = if_present(std::fs::read_dir(folder)).map_err(failed("list", folder))?;
+    if entries.is_none() && folder.is_symlink() {
+        return Err(untrusted(folder, "is a link that leads nowhere"));
+    }
     for entry in entries.into_iter().flatten() {
         let entry = entry.map_err(failed("list", folder))?;
         let name = entry.file_name().to_string_lossy().into_owned();

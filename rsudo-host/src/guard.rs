@@ -21,11 +21,9 @@ fn admitted_users() -> Result<Vec<u32>> {
     };
     let entries = Entry::all(State::Running).unwrap_or_default();
     let mut uids: Vec<_> = entries.into_iter().filter(is_ancestor).map(|entry| entry.uid).collect();
-    // These outlast the sudo, for a command that went into the background.
-    let tags = crate::cgroup::tags_of(std::process::id().cast_signed())
-        .into_iter()
-        .chain(std::env::var(TAG_VARIABLE));
-    uids.extend(tags.filter_map(|tag| number::<u32>(tag.split_once('-')?.0).ok()));
+    // This outlasts the sudo, for a command that went into the background.
+    let tag = std::env::var(TAG_VARIABLE).unwrap_or_default();
+    uids.extend(tag.split_once('-').and_then(|(uid, _)| number::<u32>(uid).ok()));
     if let Some(uid) = sudo_uid()
         && is_gated(uid)
     {

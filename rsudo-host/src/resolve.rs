@@ -9,7 +9,7 @@ use rsudo_core::pattern::Pattern;
 use rsudo_core::sudo_args::SudoArgs;
 use rsudo_core::sudoers::STANDARD_PATH;
 use rsudo_core::text::{Bytes, excerpt, quote};
-use rsudo_core::warning::{PathArgument, Warning};
+use rsudo_core::warning::{PathArgument, Warning, looks_like_path};
 use rsudo_core::{Error, Kind, Result};
 use std::ffi::OsStr;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -145,9 +145,9 @@ pub fn warnings(resolved: &Resolved, account: &Account) -> Result<Vec<Warning>> 
         for path in
             [Some(word.as_slice()), after_equals, after_option].into_iter().flatten().map(as_path)
         {
-            // Any word could name a file, so a relative one counts only if its first part exists.
+            // Any word could name a file. One that does not exist yet counts if it looks like one.
             let exists = |first| directory.join(first).symlink_metadata().is_ok();
-            if path.iter().next().is_some_and(exists) {
+            if path.iter().next().is_some_and(exists) || looks_like_path(bytes(path), command) {
                 let found = walk(&directory.join(path), account, Sight::User)?;
                 let target = found.target.into_os_string().into_vec();
                 paths.push(PathArgument { target, changeable: found.changeable });

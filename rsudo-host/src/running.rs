@@ -88,13 +88,11 @@ impl Entry {
         let mut out = Writer::versioned(VERSION);
         out.field("Command", quote(&self.command));
         out.each("Time", self.time);
-        // Only the user's own `rsudo status` needs to read one, and only while it is pending.
-        if let Some(mut file) = folder.create(&self.name(), 0o600)? {
+        // `rsudo status` reads a pending one. It says no more than sudo's entry in /proc does.
+        let mode = if self.state == State::Pending { 0o644 } else { 0o600 };
+        if let Some(mut file) = folder.create(&self.name(), mode)? {
             let text = out.finish();
             let _ = with_room_for(text.len() as u64, || file.write_all(text.as_bytes()));
-            if self.state == State::Pending {
-                let _ = std::os::unix::fs::fchown(&file, Some(self.uid), None);
-            }
         }
         Ok(())
     }

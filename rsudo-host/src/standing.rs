@@ -1,6 +1,6 @@
 //! Whether a user is gated, and what they hold.
 
-use crate::accounts::Account;
+use crate::accounts::{Account, process_is_in_any};
 use crate::grants::{Shelf, Slot, Stored, Trust};
 use crate::{failed, if_present, paths};
 use rsudo_core::grant::Holder;
@@ -68,6 +68,14 @@ fn is_enrolled(account: &Account, trust: Trust) -> Result<bool> {
     Ok((trust == Trust::Verify && is_in_drop_in(account.uid())?)
         || is_enrolled_by_name(account.uid())?
         || account.is_in(GROUP)?)
+}
+
+/// Whether every sudo matches the caller to the drop-in's alias. Some go by the process's groups
+/// and some by the database.
+pub fn is_surely_in_alias(account: &Account) -> Result<bool> {
+    Ok(is_in_drop_in(account.uid())?
+        || (process_is_in_any(&[GROUP.into()])
+            && Account::of(account.user.clone())?.is_in(GROUP)?))
 }
 
 /// Whoever the drop-in gives rights to is gated, even if their marker has gone missing.

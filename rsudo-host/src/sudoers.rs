@@ -3,7 +3,7 @@
 use crate::folder::{drop_ins, untrusted};
 use crate::{failed, identity, if_present, paths};
 use rsudo_core::Result;
-use rsudo_core::sudoers::{Include, include, logical_lines, secure_path};
+use rsudo_core::sudoers::{ALIAS, Include, include, logical_lines, secure_path, setting};
 use std::path::{Path, PathBuf};
 
 pub const MAIN: &str = "/etc/sudoers";
@@ -74,18 +74,31 @@ fn read_into(found: &mut Found, file: &Path, depth: usize) -> Result<()> {
 
 /// The main files that exist. Which one counts depends on which sudo is running.
 pub fn mains() -> Vec<&'static str> {
-    let found: Vec<_> =
-        [MAIN, MAIN_RS].into_iter().filter(|main| Path::new(main).exists()).collect();
-    if found.is_empty() { vec![MAIN] } else { found }
+    [MAIN, MAIN_RS].into_iter().filter(|main| Path::new(main).exists()).collect()
 }
 
-/// The path that sudo searches for a gated user's command, if every main file agrees on it.
-pub fn search_path() -> Result<String> {
-    let path_in =
-        |main| Ok(secure_path(read(main)?.iter().map(|line| line.text.as_str()))?.to_owned());
-    let mut paths = mains().into_iter().map(path_in).collect::<Result<Vec<String>>>()?;
-    paths.dedup();
-    let [path] = <[String; 1]>::try_from(paths)
-        .map_err(|_| untrusted(MAIN_RS.as_ref(), "sets another secure_path than /etc/sudoers"))?;
-    Ok(path)
+/// The path that sudo searches for a gated user's command.
+pub struct SearchPath {
+    pub folders: String,
+    /// Only the drop-in sets it, so it holds only for those whom sudo matches to the alias.
+    pub is_pinned: bool,
+}
+
+/// Fails unless every main file agrees on it.
+pub fn search_path() -> Result<SearchPath> {
+    let mut found: Option<SearchPath> = None;
+    for main in mains() {
+        let lines = read(main)?;
+        let folders = secure_path(lines.iter().map(|line| line.text.as_str()))?.to_owned();
+        let last = lines.iter().rfind(|line| setting(&line.text, "secure_path").is_some());
+        let mut is_pinned = last.is_none_or(|line| line.text.contains(ALIAS));
+        if let Some(other) = found {
+            if other.folders != folders {
+                return Err(untrusted(main.as_ref(), "sets another secure_path than /etc/sudoers"));
+            }
+            is_pinned |= other.is_pinned;
+        }
+        found = Some(SearchPath { folders, is_pinned });
+    }
+    found.ok_or_else(|| untrusted(MAIN.as_ref(), "is missing"))
 }

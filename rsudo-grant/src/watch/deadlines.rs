@@ -12,15 +12,24 @@ use rsudo_host::folder::Folder;
 use rsudo_host::{config, identity, paths};
 use std::io::Write;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::thread::JoinHandle;
 
 const VERSION: u32 = 1;
 /// How long before a deadline the user is warned.
 const NOTICE_MS: u64 = 60_000;
 /// How soon a command that starts within that time is warned too.
 const RECHECK_MS: u64 = 250;
+const RETRY_MS: u64 = 10_000;
 
 /// A grant's id, with a terminal that has been told about it.
 type Warned = Vec<(String, u32)>;
+
+#[derive(Default)]
+pub struct Progress {
+    warned: Warned,
+    /// The grants whose commands are being ended.
+    ending: Vec<(String, JoinHandle<Option<()>>)>,
+}
 
 pub fn folder() -> Result<Folder> {
     Folder::ensure(paths::RUN, 0o755)?.ensure_child("deadlines", 0o700)
@@ -46,7 +55,8 @@ fn read(folder: &Folder, id: &str) -> Result<(Timestamp, u64)> {
 }
 
 /// Warns of deadlines that are near and enforces those that have come. Returns when to look again.
-pub fn enforce(warned: &mut Warned) -> Result<u64> {
+pub fn enforce(Progress { warned, ending }: &mut Progress) -> Result<u64> {
+    ending.retain(|(_, thread)| !thread.is_finished());
     let (folder, now) = (folder()?, identity::now()?);
     let mut next = now.boot_ms + super::IDLE_MS;
     for id in folder.names()? {
@@ -64,11 +74,13 @@ pub fn enforce(warned: &mut Warned) -> Result<u64> {
                 warned,
             )?;
             next = next.min(deadline_ms).min(now.boot_ms + RECHECK_MS);
-        } else if !warned.contains(&(id.clone(), 0)) {
-            warned.retain(|(other, _)| *other != id);
-            // Terminal 0 stands for "being enforced".
-            warned.push((id.clone(), 0));
-            std::thread::spawn(move || warn_on_error(end(&id)));
+        } else {
+            // Looked at again until the promise is gone, so that a failure is retried.
+            next = next.min(now.boot_ms + RETRY_MS);
+            if !ending.iter().any(|(other, _)| *other == id) {
+                warned.retain(|(other, _)| *other != id);
+                ending.push((id.clone(), std::thread::spawn(move || warn_on_error(end(&id)))));
+            }
         }
     }
     Ok(next)

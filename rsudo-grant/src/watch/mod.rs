@@ -38,8 +38,8 @@ pub fn run() -> Result<Report> {
     std::thread::spawn(link::run);
     std::thread::spawn(move || for_sweeps.repeat(Duration::from_millis(250), sweep));
     note("watching");
-    let mut warned = Vec::new();
-    for_deadlines.repeat(Duration::ZERO, || deadlines::enforce(&mut warned))
+    let mut progress = deadlines::Progress::default();
+    for_deadlines.repeat(Duration::ZERO, || deadlines::enforce(&mut progress))
 }
 
 /// Removes the grants whose time is up. Returns when the next one is due.

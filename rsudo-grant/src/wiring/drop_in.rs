@@ -50,6 +50,10 @@ impl DropIn {
                 .because("policy.sudoers_rule must be one line without NOPASSWD")
                 .remedy("Mend the setting"));
         }
+        // The stock rule overrides every earlier NOPASSWD. A narrower one would leave them standing.
+        if sudos.has_unchecked_sudoedit && rule != Config::default().policy.sudoers_rule {
+            lines.push(format!("{ALIAS} ALL=(ALL:ALL) !sudoedit"));
+        }
         lines.extend((!rule.is_empty()).then(|| format!("{ALIAS} {rule}")));
         Ok(Self { text: lines.join("\n") + "\n", has_netgroup })
     }
@@ -117,7 +121,8 @@ pub fn has_member(member: &str) -> Result<bool> {
 /// Checks that sudo reads the folder that the drop-in goes into.
 pub fn require_included() -> Result<()> {
     let folder = Path::new(paths::DROP_IN).parent().unwrap_or("/".as_ref());
-    for main in sudoers::mains() {
+    let mains = sudoers::mains();
+    for main in if mains.is_empty() { vec![sudoers::MAIN] } else { mains } {
         if !folder.is_dir()
             || !sudoers::included_folders(main)?.iter().any(|included| included == folder)
         {

@@ -50,6 +50,8 @@ pub fn run_program(program: &Path, arguments: &[&str]) -> Result<String> {
 
 pub struct Sudos {
     pub has_sudo_rs: bool,
+    /// Before 0.2.15, sudo-rs runs no PAM phase at all for sudoedit under NOPASSWD.
+    pub has_unchecked_sudoedit: bool,
     /// sudo has `noninteractive_auth` from 1.9.10.
     pub has_noninteractive_auth: bool,
 }
@@ -62,7 +64,11 @@ impl Sudos {
                 .because("sudo is not installed")
                 .remedy("Install sudo or sudo-rs"));
         }
-        let mut sudos = Self { has_sudo_rs: false, has_noninteractive_auth: true };
+        let mut sudos = Self {
+            has_sudo_rs: false,
+            has_unchecked_sudoedit: false,
+            has_noninteractive_auth: true,
+        };
         for program in programs {
             let text = run_program(&program, &["--version"]).or_else(|error| {
                 // sudo prints its version before it finds that sudoers is broken.
@@ -80,6 +86,7 @@ impl Sudos {
                     .remedy("Install sudo 1.9 or sudo-rs 0.2.13, or later"));
             }
             sudos.has_sudo_rs |= is_rs;
+            sudos.has_unchecked_sudoedit |= is_rs && version < [0, 2, 15];
             sudos.has_noninteractive_auth &= is_rs || version >= [1, 9, 10];
         }
         Ok(sudos)
