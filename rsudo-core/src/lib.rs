@@ -25,6 +25,7 @@ pub mod sudoers;
 pub mod text;
 pub mod time;
 pub mod warning;
+mod webauthn;
 
 pub use error::{Details, Error, Kind, Result};
 pub use ssh_key;

@@ -1,6 +1,6 @@
 //! OpenSSH signatures (SSHSIG) and the key types that rsudo accepts.
 
-use crate::{Kind, Result};
+use crate::{Kind, Result, webauthn};
 use ssh_key::encoding::base64::{Base64, Encoding};
 use ssh_key::encoding::{Decode, Decoder, Encode};
 use ssh_key::public::KeyData;
@@ -45,6 +45,10 @@ pub fn verify(signature: &SshSig, namespace: &str, message: &[u8]) -> Result<()>
         return Err(Kind::Signature
             .because(format!("the signature was not made in the namespace {namespace}")));
     }
+    if signature.algorithm().as_str() == webauthn::ALGORITHM {
+        return webauthn::verify(key, signature, message)
+            .map_err(|why| Kind::Signature.because(why));
+    }
     // `PublicKey::verify` takes no certificate, so give it the certified key in its place.
     let inner = signature.signature().clone();
     let verified = SshSig::new(key.clone(), namespace, signature.hash_alg(), inner)
@@ -67,13 +71,14 @@ pub fn encode(signature: &SshSig) -> Result<String> {
     let bytes = signature.encode_vec();
     let bytes =
         bytes.map_err(|error| Kind::Signature.because(format!("bad signature: {error}")))?;
-    Ok(Base64::encode_string(&bytes))
+    Ok(Base64::encode_string(&webauthn::reframe(&bytes, false).unwrap_or(bytes)))
 }
 
 pub fn decode(text: &str) -> Result<SshSig> {
     Some(text)
         .filter(|text| text.len() <= MAX_SIGNATURE_BYTES)
         .and_then(|text| Base64::decode_vec(text).ok())
+        .map(|bytes| webauthn::reframe(&bytes, true).unwrap_or(bytes))
         .and_then(|bytes| SshSig::decode(&mut Decoder::from_bytes(&bytes).ok()?).ok())
         .filter(|signature| encode(signature).is_ok_and(|again| again == text))
         .ok_or_else(|| Kind::Signature.because("this is not a whole SSH signature"))

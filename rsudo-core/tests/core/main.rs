@@ -17,4 +17,5 @@ mod text;
 mod time;
 mod transport;
 mod warning;
+mod webauthn;
 mod window;
