@@ -87,12 +87,14 @@ uninstall:
 	$(if $(DESTDIR),,ldconfig)
 
 # What scripts/throwaway-host needs: rsudo as `make install` lays it out, and the three sudos.
+# It is put together aside, so as not to disturb tests that are running.
 stage: host-packages build
 	@scripts/fetch-sudos $(STAGE)/sudos
-	@rm -rf $(STAGE)/root
 	@mkdir -p $(STAGE)/scratch
-	@$(MAKE) -s install-files PROFILE=$(PROFILE) DESTDIR=$(STAGE)/root \
-		PREFIX=/usr SYSCONFDIR=/etc LIBDIR=/usr/$(LIB)
+	@set -e; work=$$(mktemp -d $(STAGE)/work.XXXXXX); trap 'rm -rf $$work' EXIT; \
+		$(MAKE) -s install-files PROFILE=$(PROFILE) DESTDIR=$$work/new \
+			PREFIX=/usr SYSCONFDIR=/etc LIBDIR=/usr/$(LIB); \
+		[ ! -e $(STAGE)/root ] || mv $(STAGE)/root $$work/old; mv -T $$work/new $(STAGE)/root
 
 host-packages:
 	@scripts/install-packages $(HOST_PACKAGES)
@@ -126,3 +128,5 @@ lint: host-packages
 
 clean:
 	$(CARGO) clean
+include rsudo-server/dashboard/dashboard.mk
+include editors/editors.mk

@@ -151,3 +151,13 @@ fn other_netgroups_are_served_as_before(host: &FreshHost) {
     // A group of our name elsewhere would give rights to someone who is not gated.
     host.user("carol").run_with_password("sudo -S id -u").refused_by_sudo();
 }
+
+#[apply(each_sudo)]
+fn unenrolling_also_takes_the_user_out_of_the_group(host: &Host) {
+    let bob = host.enrolled("bob");
+    host.sh("gpasswd --add bob rsudo");
+    host.grant("30");
+    bob.run("sudo -n id -u").prints("0");
+    host.sh("rsudo-grant unenroll bob");
+    bob.run_with_password("sudo -S id -u").refused_by_sudo();
+}
