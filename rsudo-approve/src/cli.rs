@@ -78,6 +78,18 @@ pub enum Command {
     },
     /// Search what was asked, decided and run, newest first
     History(History),
+    /// Put each request to you in an editor, as a language server on standard input and output
+    ///
+    /// The editor starts this command. It uses the saved login, and a key with a passphrase must be
+    /// in ssh-agent.
+    Lsp {
+        /// Log in and sign with this key, in place of the saved login's
+        #[arg(long, short)]
+        key: Option<PathBuf>,
+        /// Changes nothing; some editors always pass it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
 }
 
 #[derive(Args)]

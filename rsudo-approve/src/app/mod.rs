@@ -3,6 +3,7 @@
 mod confirm;
 mod decide;
 mod lists;
+mod lsp;
 pub mod output;
 mod session;
 mod sign;
@@ -30,6 +31,7 @@ pub fn run(command: Command) -> Result<()> {
             Command::Windows(remote) => lists::windows(remote).await,
             Command::Revoke { id, remote } => decide::revoke(&id, remote).await,
             Command::History(args) => lists::history(args).await,
+            Command::Lsp { key, .. } => lsp::run(key).await,
         }
     });
     // A name lookup that hangs must not hold up the exit.

@@ -2,6 +2,7 @@
 
 mod keys;
 mod login;
+mod lsp;
 mod lying_server;
 mod office;
 mod pty;
