@@ -9,6 +9,7 @@ mod ceiling;
 mod check;
 mod command_lines;
 mod configuration;
+mod editors;
 mod enrolment;
 mod expiry;
 mod faults;
