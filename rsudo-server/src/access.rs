@@ -1,7 +1,7 @@
 //! Who is calling, and how far their rights reach.
 
 use crate::problem::{Problem, Result};
-use rsudo_client::api::Role;
+use rsudo_client::api::{Identity, Role};
 use std::fmt;
 use std::str::FromStr;
 
@@ -108,6 +108,11 @@ impl Caller {
                 crate::secret::fingerprint(hash)
             }
         }
+    }
+
+    pub fn identity(self) -> Identity {
+        let token = if let Proof::Token { id, .. } = self.proof { Some(id) } else { None };
+        Identity { name: self.name, role: self.role, scope: self.scope.to_string(), token }
     }
 
     pub fn require(&self, role: Role) -> Result<()> {

@@ -23,7 +23,8 @@ pub fn provide(config: &Config) -> Result<()> {
     let mut params = rcgen::CertificateParams::new(names)?;
     params.distinguished_name.push(rcgen::DnType::CommonName, "rsudo-server");
     params.extended_key_usages.push(rcgen::ExtendedKeyUsagePurpose::ServerAuth);
-    let key = rcgen::KeyPair::generate()?;
+    // Each sudo pays for one handshake, and P-384 would make it ten times as dear.
+    let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
     files::replace(&config.key_file(), &key.serialize_pem(), 0o600)?;
     files::replace(&config.certificate_file(), &params.self_signed(&key)?.pem(), 0o644)
 }

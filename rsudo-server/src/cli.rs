@@ -60,6 +60,8 @@ pub enum Command {
         #[command(subcommand)]
         command: Option<InviteCommand>,
     },
+    /// Print a one-time link that signs a person in to the dashboard and lets them add one device
+    Link(NewLink),
     /// Manage the people who may log in and decide
     #[command(subcommand)]
     Approver(ApproverCommand),
@@ -95,6 +97,24 @@ pub struct NewInvite {
     /// Admit only hosts, or only users' own keys
     #[arg(long, value_parser = ["host", "user"])]
     pub kind: Option<String>,
+    /// The server's URL [default: the one that it was last started with]
+    #[arg(long, value_name = "URL")]
+    pub public_url: Option<String>,
+}
+
+#[derive(Args)]
+pub struct NewLink {
+    /// The person's name; devices that share one count once in a quorum
+    pub name: String,
+    /// A reader watches, a writer also decides, an admin also manages
+    #[arg(long, value_parser = ROLES, default_value = "writer")]
+    pub role: String,
+    /// ORG/PROJECT, ORG/* or *
+    #[arg(long, default_value = "*")]
+    pub scope: String,
+    /// How long it is good for, like 30m or 7d
+    #[arg(long, value_name = "DURATION", default_value = "1h")]
+    pub expires: Duration,
     /// The server's URL [default: the one that it was last started with]
     #[arg(long, value_name = "URL")]
     pub public_url: Option<String>,

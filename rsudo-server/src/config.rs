@@ -35,6 +35,7 @@ section!(Config {
     auth: Auth = Auth::default(),
     audit: Audit = Audit::default(),
     limits: Limits = Limits::default(),
+    webhooks: Vec<crate::webhooks::Settings> = Vec::new(),
     #[serde(skip)]
     data_dir: PathBuf = PathBuf::new(),
 });
@@ -112,9 +113,10 @@ impl Config {
             read => read.map_err(anyhow::Error::from).and_then(|text| Self::parse(&text)),
         }
         .with_context(|| path.display().to_string())?;
-        let Self { tls, auth, audit, .. } = &mut config;
+        let Self { tls, auth, audit, webhooks, .. } = &mut config;
         let files = [&mut tls.cert, &mut tls.key, &mut auth.admin_token_file, &mut audit.log_file];
-        for named in files.into_iter().flatten() {
+        for named in files.into_iter().chain(webhooks.iter_mut().flat_map(|h| h.files())).flatten()
+        {
             *named = path.parent().unwrap_or(path).join(&*named);
         }
         config.data_dir = data_dir.unwrap_or(Path::new(SYSTEM_DATA)).to_owned();

@@ -15,11 +15,14 @@ use tokio::sync::{Mutex, MutexGuard};
 const PATIENCE: Duration = Duration::from_secs(8);
 
 /// Each version's shared SQL, then SQLite's own, then PostgreSQL's. A released one never changes.
-const MIGRATIONS: [[&str; 3]; 1] = [[
-    include_str!("../migrations/1.sql"),
-    include_str!("../migrations/1.sqlite.sql"),
-    include_str!("../migrations/1.postgres.sql"),
-]];
+const MIGRATIONS: [[&str; 3]; 2] = [
+    [
+        include_str!("../migrations/1.sql"),
+        include_str!("../migrations/1.sqlite.sql"),
+        include_str!("../migrations/1.postgres.sql"),
+    ],
+    [include_str!("../migrations/2.sql"), "", ""],
+];
 
 pub enum Arg<'a> {
     Text(Cow<'a, str>),

@@ -24,6 +24,7 @@ mod routes;
 mod secret;
 mod store;
 mod upkeep;
+mod webhooks;
 
 use clap::Parser;
 use std::io::Write;

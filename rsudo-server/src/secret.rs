@@ -23,6 +23,11 @@ pub fn new_secret<const N: usize>() -> Result<String> {
     Ok(Base64UrlUnpadded::encode_string(&random::<N>()?))
 }
 
+/// The id in `rsudo_<id>.<secret>`.
+pub fn token_id(token: &str) -> Option<&str> {
+    Some(token.strip_prefix("rsudo_")?.split_once('.')?.0)
+}
+
 pub fn hash(secret: &str) -> String {
     sha256_hex(secret.as_bytes())
 }

@@ -7,6 +7,7 @@ use crate::cli::{self, ApproverCommand, ClientCommand, InviteCommand, TokenComma
 use crate::config::plain_url;
 use crate::files;
 use crate::store::Store;
+use crate::store::sessions::NewLink;
 use anyhow::{Context, Result, bail, ensure};
 use rsudo_client::api::{ClientInfo, ClientStatus, NewApprover, NewInvite, NewToken, TokenInfo};
 
@@ -16,6 +17,22 @@ fn operator() -> Caller {
 
 fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or("-".into(), |value| value.to_string())
+}
+
+async fn public_url(store: &Store, given: Option<String>) -> Result<String> {
+    match given.or(store.remembered_url().await?) {
+        Some(url) => plain_url(&url),
+        None => store.config.public_url(),
+    }
+}
+
+pub async fn link(store: &Store, new: cli::NewLink, out: Output) -> Result<()> {
+    let url = public_url(store, new.public_url).await?;
+    let (role, scope, expires_in) = (Some(new.role.parse()?), Some(new.scope), Some(new.expires.0));
+    let new = NewLink { name: new.name, role, scope, expires_in };
+    let made = store.create_link(&operator(), &new, &url).await?;
+    note(&format!("Open it in a browser. It works once, until {}:", made.expires));
+    out.item(&made, &made.link)
 }
 
 pub async fn invite(
@@ -41,10 +58,7 @@ pub async fn invite(
             out.item(&store.revoke_invite(&operator(), &id).await?, &format!("revoked {id}"))
         }
         None => {
-            let url = match new.public_url.or(store.remembered_url().await?) {
-                Some(url) => plain_url(&url)?,
-                None => store.config.public_url()?,
-            };
+            let url = public_url(store, new.public_url).await?;
             let new = NewInvite {
                 uses: Some(new.uses),
                 expires_in: Some(new.expires.0),

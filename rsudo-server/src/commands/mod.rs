@@ -28,6 +28,7 @@ pub async fn run(cli: Cli) -> Result<()> {
         Command::Invite { new, command } => {
             manage::invite(&open(config).await?, new, command, out).await
         }
+        Command::Link(new) => manage::link(&open(config).await?, new, out).await,
         Command::Approver(command) => manage::approver(&open(config).await?, command, out).await,
         Command::Client(command) => manage::client(&open(config).await?, command, out).await,
         Command::Token(command) => manage::token(&open(config).await?, command, out).await,
@@ -74,6 +75,7 @@ async fn init(mut config: Config, address: Address, regenerate: bool, out: Outpu
     note(&format!("Certificate: {} (SHA-256 {})", certificate.display(), chain.leaf()));
     note(&format!("Local admin token: {}", admin_token.display()));
     note("Next: rsudo-server approver add KEY.pub, rsudo-server invite, rsudo-server serve");
+    note("For the dashboard: rsudo-server link YOUR-NAME --role admin");
     if token.is_some() {
         note(output::FIRST_TOKEN);
     }

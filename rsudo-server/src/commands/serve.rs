@@ -5,7 +5,7 @@ use crate::app::App;
 use crate::certificate::{self, Chain};
 use crate::config::Config;
 use crate::store::Store;
-use crate::{files, listener, routes, secret, upkeep};
+use crate::{files, listener, routes, secret, upkeep, webhooks};
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use std::fs::File;
@@ -35,6 +35,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     let chain = Chain::load(&config)?;
     let tls = chain.acceptor(&config)?;
     make_room_for_connections(&mut config)?;
+    let hooks = webhooks::load(&config)?;
     let store = Store::open(config).await?;
     secret::provide_admin_token(&store.config, true)?;
     store.remember_url(&url).await?;
@@ -43,6 +44,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
         out.item(&first, first.token.as_deref().unwrap_or_default())?;
     }
     let app = App::new(store, url, chain, no_auth);
+    webhooks::start(&app, hooks);
     upkeep::start(&app).await?;
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);

@@ -3,7 +3,6 @@
 use super::auth::{Reader, Writer};
 use super::input::{Id, Input, Params};
 use super::{Reply, Shared};
-use crate::access::Proof;
 use axum::Json;
 use axum::extract::State;
 use rsudo_client::api::{
@@ -11,8 +10,7 @@ use rsudo_client::api::{
 };
 
 pub async fn me(Reader(caller): Reader) -> Json<Identity> {
-    let token = if let Proof::Token { id, .. } = caller.proof { Some(id) } else { None };
-    Json(Identity { name: caller.name, role: caller.role, scope: caller.scope.to_string(), token })
+    Json(caller.identity())
 }
 
 pub async fn requests(

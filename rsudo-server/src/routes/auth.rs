@@ -21,10 +21,23 @@ fn credentials<'a>(parts: &'a Parts, scheme: &str) -> Option<&'a str> {
     given.eq_ignore_ascii_case(scheme).then_some(rest.trim())
 }
 
+pub fn token_proof(token: &str) -> Result<Proof> {
+    let id = secret::token_id(token)
+        .ok_or_else(|| Problem::unauthorized("expected: Bearer rsudo_<id>.<secret>"))?;
+    let (id, hash) = (id.to_owned(), secret::hash(token));
+    Ok(Proof::Token { id, hash, approver: String::new(), horizon: 0 })
+}
+
 fn read_proof(parts: &Parts, app: &App) -> Result<Proof> {
     let headers = &parts.headers;
     let count = |name: &str| headers.get_all(name).iter().count();
-    match (count(ADMIN_TOKEN_HEADER) + count("authorization"), headers.get(ADMIN_TOKEN_HEADER)) {
+    let given = count(ADMIN_TOKEN_HEADER) + count("authorization");
+    if given == 0
+        && let Some(token) = super::browser::session_token(parts, app)?
+    {
+        return token_proof(token);
+    }
+    match (given, headers.get(ADMIN_TOKEN_HEADER)) {
         // A web page must not be able to use an open server through its visitor's browser.
         (0, _) if app.no_auth && !headers.contains_key(header::ORIGIN) => Ok(Proof::None),
         (0, _) => Err(Problem::unauthorized("this route needs credentials")
@@ -32,13 +45,7 @@ fn read_proof(parts: &Parts, app: &App) -> Result<Proof> {
         (1, Some(token)) => {
             Ok(Proof::AdminToken { hash: secret::hash(token.to_str().unwrap_or_default().trim()) })
         }
-        (1, None) => {
-            let token = credentials(parts, "Bearer").unwrap_or_default();
-            let (id, _) = (token.strip_prefix("rsudo_").and_then(|rest| rest.split_once('.')))
-                .ok_or_else(|| Problem::unauthorized("expected: Bearer rsudo_<id>.<secret>"))?;
-            let (id, hash) = (id.to_owned(), secret::hash(token));
-            Ok(Proof::Token { id, hash, approver: String::new(), horizon: 0 })
-        }
+        (1, None) => token_proof(credentials(parts, "Bearer").unwrap_or_default()),
         _ => Err(Problem::unauthorized("send one credential, not several")),
     }
 }
@@ -113,7 +120,8 @@ impl FromRequestParts<Arc<App>> for SignedBy {
             .ok_or_else(|| Problem::unauthorized("this call must be signed with a client's key"))?;
         let target = parts.uri.path_and_query().map_or("", |target| target.as_str());
         let call = Call { method: parts.method.as_str(), target, body: body_of(parts) };
-        let (signature, time) = call.verify(given).map_err(|e| Problem::unauthorized(e.cause.clone()))?;
+        let (signature, time) =
+            call.verify(given).map_err(|e| Problem::unauthorized(e.cause.clone()))?;
         check_clock(time, rsudo_client::now())?;
         Ok(Self(fingerprint(signature.public_key())))
     }

@@ -14,6 +14,7 @@ use axum::Extension;
 use axum::extract::State;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
+use axum::http::{HeaderMap, header};
 use axum::response::Response;
 use futures_util::SinkExt;
 use rsudo_client::api::{Push, RequestInfo, Search, Status};
@@ -32,12 +33,13 @@ pub async fn subscribe(
     State(app): Shared,
     Extension(peer): Extension<Arc<Peer>>,
     caller: Caller,
+    headers: HeaderMap,
     upgrade: std::result::Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Result<Response> {
     let upgrade = upgrade.map_err(|_| Problem::invalid("this route is a WebSocket"))?;
     let upgrade = upgrade.read_buffer_size(MAX_INCOMING_BYTES).max_frame_size(MAX_INCOMING_BYTES);
     Ok(upgrade.max_message_size(MAX_INCOMING_BYTES).on_upgrade(async move |socket| {
-        let mut feed = Feed { app, caller, socket };
+        let mut feed = Feed { app, caller, socket, is_page: headers.contains_key(header::ORIGIN) };
         if let Err(error) = feed.run().await {
             tracing::debug!(from = %peer.address, "subscription ended: {error:#}");
         }
@@ -49,6 +51,8 @@ struct Feed {
     app: Arc<App>,
     caller: Caller,
     socket: WebSocket,
+    /// A web page cannot see pings, and needs a message to tell a quiet line from a dead one.
+    is_page: bool,
 }
 
 impl Feed {
@@ -98,6 +102,9 @@ impl Feed {
         }
         if windows_changed {
             self.queue(&Push::Windows).await?;
+        }
+        if is_ping && self.is_page {
+            timeout(PATIENCE, self.socket.feed(Message::text(r#"{"type":"ping"}"#))).await??;
         }
         if is_ping {
             timeout(PATIENCE, self.socket.feed(Message::Ping(Default::default()))).await??;

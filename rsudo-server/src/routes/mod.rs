@@ -4,6 +4,8 @@ mod admin;
 mod approving;
 mod asking;
 mod auth;
+mod browser;
+mod dashboard;
 mod events;
 mod guard;
 mod input;
@@ -55,6 +57,12 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
         post "/api/v1/revoke" approving::revoke,
         get "/api/v1/history" approving::history,
 
+        get "/api/v1/session" browser::session,
+        post "/api/v1/session" browser::sign_in,
+        delete "/api/v1/session" browser::sign_out,
+        post "/api/v1/session/device" browser::add_device,
+        post "/api/v1/links" browser::create_link,
+
         get "/api/v1/tokens" admin::tokens,
         post "/api/v1/tokens" admin::create_token,
         patch "/api/v1/tokens/{id}" admin::change_token,
@@ -74,7 +82,7 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
 pub fn router(app: Arc<App>) -> Router {
     let routes = table().into_iter();
     routes
-        .fold(Router::new(), |router, (_, path, handler)| router.route(path, handler))
+        .fold(dashboard::router(), |router, (_, path, handler)| router.route(path, handler))
         .fallback(async || Problem::no_such("route"))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "invalid", "the route has no such method")

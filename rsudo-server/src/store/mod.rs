@@ -11,6 +11,7 @@ mod host_events;
 mod invites;
 mod requests;
 mod search;
+pub mod sessions;
 mod submission;
 mod tokens;
 mod windows;
@@ -58,10 +59,15 @@ impl Store {
             ("DELETE FROM clients WHERE status = 'pending' AND created < $1", DAY),
             ("DELETE FROM invites WHERE expires < $1", DAY),
             ("DELETE FROM tokens WHERE expires > 0 AND expires < $1", 30 * DAY),
+            ("DELETE FROM links WHERE expires < $1", 0),
+            // Longer than any request can be pending.
+            ("DELETE FROM deliveries WHERE created < $1", 8 * DAY),
             ("DELETE FROM grants WHERE expires < $1", 30 * DAY),
         ] {
             self.db.all(sql, args![now().0.saturating_sub(age)]).await?;
         }
+        let sql = "DELETE FROM sessions WHERE token NOT IN (SELECT id FROM tokens)";
+        self.db.all(sql, args![]).await?;
         Ok(())
     }
 }

@@ -224,6 +224,11 @@ impl Store {
         let token = (row.as_ref().map(read).transpose()?)
             .filter(|token| is_managed_by(token, caller))
             .ok_or_else(|| Problem::no_such("token"))?;
+        if event != "token_enable" {
+            let sql =
+                "DELETE FROM tokens WHERE id IN (SELECT token FROM sessions WHERE parent = $1)";
+            tx.all(sql, args![id]).await?;
+        }
         self.commit(tx, entry_for(event, &token).by(caller)).await.map(|()| token)
     }
 }

@@ -18,6 +18,7 @@ macro_rules! on_both_databases {
 }
 
 mod access;
+mod browser;
 mod deciding;
 mod history;
 mod http;
@@ -31,6 +32,7 @@ mod postgres;
 mod requests;
 mod restarts;
 mod site;
+mod webhooks;
 mod windows;
 
 use rsudo_client::api::RequestInfo;

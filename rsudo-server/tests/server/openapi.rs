@@ -17,7 +17,7 @@ const CALLERS: [&str; 9] =
     ["nobody", "bad token", "stranger", "user", "host", "reader", "writer", "admin", "local admin"];
 
 /// What each caller gets, in the order above: `+` success, `1` 401, `3` 403, `4` 404.
-const TABLE: [(&str, &str, &str, &str); 36] = [
+const TABLE: [(&str, &str, &str, &str); 41] = [
     ("GET", "/health", "anyone", "+++++++++"),
     ("GET", "/metrics", "reader", "11111++++"),
     ("GET", "health", "anyone", "+++++++++"),
@@ -41,6 +41,11 @@ const TABLE: [(&str, &str, &str, &str); 36] = [
     ("POST", "revoke", "writer", "111113+++"),
     ("GET", "host/revocations", "host", "1113+1111"),
     ("GET", "history", "reader", "11111++++"),
+    ("GET", "session", "anyone", "+++++++++"),
+    ("POST", "session", "body", "+++++++++"),
+    ("DELETE", "session", "reader", "11111++++"),
+    ("POST", "session/device", "link", "111113333"),
+    ("POST", "links", "admin", "1111133++"),
     ("GET", "tokens", "reader", "11111++++"),
     ("POST", "tokens", "reader", "11111++++"),
     ("PATCH", "tokens/{id}", "reader", "11111+44+"),
@@ -95,6 +100,9 @@ impl World {
                     json!({"id": alice.approve(&document).await.unwrap().id})
                 }
             }
+            ("POST", "session") => json!({"secret": self.tokens[0]}),
+            (_, "session/device") => json!({"key": approver()["key"]}),
+            (_, "links") => json!({"name": "x"}),
             ("POST", "approvers") => approver(),
             ("POST", "tokens" | "invites" | "clients/{id}/accept") => json!({}),
             ("PATCH", _) => json!({"disabled": true}),

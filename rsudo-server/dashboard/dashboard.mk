@@ -1,0 +1,24 @@
+# The dashboard's linters and browser tests. Building the server needs none of this.
+
+DASHBOARD = rsudo-server/dashboard
+DASHBOARD_TOOLS = $(DASHBOARD)/node_modules/.package-lock.json
+
+.PHONY: dashboard-lint dashboard-stage
+
+$(DASHBOARD_TOOLS): $(DASHBOARD)/package-lock.json
+	@command -v npm >/dev/null || scripts/install-packages npm
+	cd $(DASHBOARD) && npm ci --ignore-scripts --no-audit --no-fund --prefer-offline --loglevel=error
+
+dashboard-lint: $(DASHBOARD_TOOLS)
+	cd $(DASHBOARD) && npm run --silent lint
+
+# A throwaway host has no home folders, which is where Node often lives.
+dashboard-stage: $(DASHBOARD_TOOLS)
+	@scripts/install-packages chromium
+	@install -D -C "$$(node -p process.execPath)" $(TARGET)/dashboard/node
+
+lint: dashboard-lint
+test: dashboard-stage
+bench: dashboard-stage
+# A run of other tests alone needs no browser.
+e2e: $(if $(T),$(if $(findstring dashboard,$(T)),dashboard-stage),dashboard-stage)

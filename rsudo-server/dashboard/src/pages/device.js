@@ -1,0 +1,174 @@
+import { call, get, loadSession, may, session } from "../api.js";
+import { canMakePasskey, device, makeBrowserKey, makePasskey, saveDevice } from "../device.js";
+import {
+  button,
+  carefulButton,
+  code,
+  copyable,
+  field,
+  fill,
+  form,
+  h,
+  heading,
+  panel,
+  tag,
+} from "../dom.js";
+import { certificateFor, fingerprint, keyLine } from "../ssh.js";
+
+/** @typedef {import("../device.js").Device} Device */
+
+/** It goes into lines of shell, so it must stay one plain word. */
+const NAME = /^\w[\w.@+-]{0,255}$/;
+
+const mayRegister = () => session.may_add_device || may("admin");
+
+/** @param {Device} made */
+async function register({ name, publicKey }) {
+  const key = keyLine(publicKey);
+  if (session.may_add_device) await call("POST", "session/device", { key });
+  else await call("POST", "approvers", { key, name });
+  await loadSession();
+}
+
+/** @param {() => unknown} redraw */
+function choices(redraw) {
+  const own = session.identity?.name ?? "";
+  const value = own.startsWith("token-") ? "" : own;
+  const name = h("input", { value, readOnly: session.may_add_device, autocapitalize: "none" });
+  const add = (/** @type {(name: string) => Promise<Device>} */ make) => async () => {
+    if (!NAME.test(name.value)) throw new Error("A name takes letters, digits and ._@+-");
+    const made = await make(name.value);
+    await saveDevice(made);
+    await (mayRegister() ? register(made) : Promise.resolve()).finally(redraw);
+  };
+  const passkey = canMakePasskey()
+    ? button("Use a passkey", add(makePasskey), "primary")
+    : h("p", "muted", "Passkeys need the server to have a name. Open it by that, or as localhost.");
+  const option = (
+    /** @type {string} */ title,
+    /** @type {string} */ about,
+    /** @type {Node} */ action,
+  ) => h("div", "option", h("h3", "", title), h("p", "muted", about), action);
+  return panel(
+    "Choose how this device signs",
+    field("Your name", name),
+    h(
+      "div",
+      "options",
+      option(
+        "Passkey",
+        "Each approval takes your fingerprint, face or security key. The safer choice.",
+        passkey,
+      ),
+      option(
+        "Browser key",
+        "One click approves. The key stays in this browser, and whoever can use the browser can use it.",
+        button("Use a browser key", add(makeBrowserKey)),
+      ),
+    ),
+  );
+}
+
+/** @param {Device} made @param {() => unknown} redraw */
+function certifying(made, redraw) {
+  const { name, publicKey } = made;
+  const pasted = h("textarea", { required: true, rows: 3, spellcheck: false });
+  const save = async () => {
+    const certificate = certificateFor(pasted.value, publicKey);
+    if (!certificate) throw new Error("This is not a certificate for this device's key.");
+    await saveDevice({ ...made, certificate });
+    await redraw();
+  };
+  const command =
+    `echo '${keyLine(publicKey)}' > device.pub\n` +
+    `ssh-keygen -s AUTHORITY_KEY -I ${name} -n ${name} -V +52w device.pub`;
+  return h(
+    "details",
+    "",
+    h(
+      "summary",
+      "",
+      made.certificate ? "Renew the certificate" : "Or use a certificate from your SSH authority",
+    ),
+    h("p", "muted", "Hosts that trust the authority then need no change."),
+    copyable("Where the authority's key is", command),
+    form("Save certificate", save, field("The contents of device-cert.pub", pasted)),
+  );
+}
+
+/** @param {Device} made @param {() => unknown} redraw */
+async function steps(made, redraw) {
+  const { name, publicKey, certificate } = made;
+  const line = keyLine(publicKey);
+  /** @type {import("../api.js").Approver[]} */
+  const approvers = await get("approvers");
+  const entry = approvers.find(({ key }) => key === line);
+  const forget = async () => {
+    await saveDevice(undefined);
+    await redraw();
+  };
+  const question =
+    "Forget this key for good? The server and hosts list it until it is removed there.";
+  const adding = mayRegister()
+    ? button("Add it to the server", () => register(made).finally(redraw), "primary")
+    : copyable(
+        "An administrator runs this on the server",
+        `echo '${line}' | rsudo-server approver add - --name ${name}`,
+      );
+  /** @param {string} title @param {boolean} isDone @param {import("../dom.js").Child[]} children */
+  const step = (title, isDone, ...children) =>
+    h(
+      "li",
+      isDone ? "done" : "",
+      h("h2", "", title, " ", isDone && tag("done", "good")),
+      ...children,
+    );
+  return h(
+    "ol",
+    "steps panel",
+    step(
+      `A ${made.credential ? "passkey" : "browser key"} for ${name}`,
+      true,
+      h("p", "row", code(await fingerprint(publicKey)), carefulButton("Forget", question, forget)),
+    ),
+    step(
+      "The server takes its decisions",
+      Boolean(entry),
+      !entry &&
+        certificate &&
+        h("p", "muted", "It does already if your authority is among its approvers."),
+      !entry && adding,
+    ),
+    step(
+      "Hosts trust it",
+      false,
+      h(
+        "p",
+        "muted",
+        "Each host checks signatures by itself, so the server cannot do this for you.",
+      ),
+      certificate
+        ? h(
+            "p",
+            "",
+            tag("certificate saved", "good"),
+            " Hosts that trust your authority accept this device.",
+          )
+        : copyable("Run as root on each host", `echo '${line}' | rsudo-grant trust ${name} -`),
+      certifying(made, redraw),
+      h("a", { href: "#/requests", className: "button primary" }, "Go to requests"),
+    ),
+  );
+}
+
+/** @type {import("../main.js").Page} */
+export async function thisDevice(root) {
+  const body = h("div", "");
+  const redraw = async () => fill(body, device ? await steps(device, redraw) : choices(redraw));
+  fill(
+    root,
+    heading("This device", "Approvals are signed here. The server never has the key."),
+    body,
+  );
+  await redraw();
+}

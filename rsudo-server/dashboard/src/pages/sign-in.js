@@ -1,0 +1,53 @@
+import { call, session } from "../api.js";
+import { device, sign } from "../device.js";
+import { quote } from "../document.js";
+import { button, code, field, fill, form, h } from "../dom.js";
+import { hex } from "../ssh.js";
+import { timestamp } from "../time.js";
+
+/** Proves this device's key as `rsudo-approve login` would, and returns a token. */
+async function logIn() {
+  const nonce = hex(crypto.getRandomValues(new Uint8Array(16)));
+  // A page cannot see the server's certificate, so the proof names the server by its URL alone.
+  const login = { url: session.url, certificate: "", timestamp: timestamp(), nonce };
+  const message = `Version: 1\nLogin: ${quote(login.url)}\nCertificate: ""\nTime: ${login.timestamp}\nNonce: ${nonce}\n`;
+  const { signature } = await sign("rsudo-login", message);
+  return (await call("POST", "login", { ...login, signature })).token;
+}
+
+/** Resolves once somebody is signed in. @param {HTMLElement} root @returns {Promise<void>} */
+export const signIn = (root) =>
+  new Promise((resolve) => {
+    const link = /^#\/sign-in\/(.+)/.exec(location.hash)?.[1];
+    // The code must not stay in the address bar or the browser's history.
+    if (link) history.replaceState(null, "", "#/requests");
+    session.identity = null;
+
+    /** @param {string} secret */
+    async function open(secret) {
+      Object.assign(session, await call("POST", "session", { secret }));
+      if (session.may_add_device) history.replaceState(null, "", "#/device");
+      resolve();
+    }
+
+    const token = h("input", { type: "password", required: true, autocomplete: "off" });
+    const ways = link
+      ? [
+          // It takes a click, so that a scanner that follows links does not spend this one.
+          h("p", "muted", "This link signs in once, on this device."),
+          button("Continue", () => open(link), "primary"),
+        ]
+      : [
+          h("p", "muted", "Approve sudo from wherever you are."),
+          device && button(`Sign in as ${device.name}`, async () => open(await logIn()), "primary"),
+          form("Sign in", () => open(token.value), field("API token", token)),
+          h(
+            "p",
+            "muted",
+            "No token? An administrator makes you a link with ",
+            code("rsudo-server link NAME"),
+          ),
+        ];
+    const logo = h("img", { src: "icon.svg", alt: "" });
+    fill(root, h("div", "welcome panel", logo, h("h1", "", "Sign in to rsudo"), ...ways));
+  });

@@ -1,0 +1,142 @@
+//! Signing a browser in and out. A browser sends its cookie whichever page asks it to, so the cookie
+//! counts only with proof that the dashboard itself is asking.
+
+use super::auth::{self, Admin, Writer};
+use super::input::Input;
+use super::{Reply, Shared};
+use crate::access::{Caller, Proof};
+use crate::app::App;
+use crate::problem::{Problem, Result};
+use crate::secret;
+use crate::store::sessions::{Link, NewLink};
+use axum::Json;
+use axum::extract::State;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, header};
+use axum::response::IntoResponse;
+use rsudo_client::api::{ApproverInfo, Identity};
+use serde::{Deserialize, Serialize};
+
+const COOKIE: &str = "__Host-rsudo";
+const CSRF_HEADER: &str = "x-rsudo-csrf";
+
+#[derive(Serialize)]
+pub struct Session {
+    url: String,
+    identity: Option<Identity>,
+    csrf: Option<String>,
+    may_add_device: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SignIn {
+    secret: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Device {
+    key: String,
+}
+
+fn cookie(headers: &HeaderMap) -> Option<&str> {
+    let lines = headers.get_all(header::COOKIE).into_iter().filter_map(|line| line.to_str().ok());
+    let mut pairs = lines.flat_map(|line| line.split(';'));
+    pairs.find_map(|pair| pair.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+}
+
+fn set_cookie(value: &str, seconds: u64) -> [(header::HeaderName, String); 1] {
+    let rules = "Path=/; Secure; HttpOnly; SameSite=Strict";
+    [(header::SET_COOKIE, format!("{COOKIE}={value}; Max-Age={seconds}; {rules}"))]
+}
+
+fn csrf_token(cookie: &str) -> String {
+    secret::hash(&format!("csrf {cookie}"))
+}
+
+/// Refuses a call from another site's page. Returns whether the call names an origin at all.
+fn check_origin(headers: &HeaderMap, app: &App) -> Result<bool> {
+    let Some(origin) = headers.get(header::ORIGIN) else { return Ok(false) };
+    let named = origin.to_str().ok().and_then(|origin| origin.strip_prefix("https://"));
+    // A proxy may have replaced Host.
+    let ours = [headers.get(header::HOST).and_then(|h| h.to_str().ok()), app.url.split('/').nth(2)];
+    match named.is_some() && ours.contains(&named) {
+        true => Ok(true),
+        false => Err(Problem::forbidden("this call comes from a page of another origin")
+            .remedy("Behind a proxy, start the server with that address as --public-url")),
+    }
+}
+
+/// The token in the call's cookie, if it has one.
+pub fn session_token<'a>(parts: &'a Parts, app: &App) -> Result<Option<&'a str>> {
+    let Some(token) = cookie(&parts.headers) else { return Ok(None) };
+    let has_origin = check_origin(&parts.headers, app)?;
+    // A page cannot add a header to a WebSocket, but there the browser always names the origin.
+    let is_socket = has_origin && parts.uri.path() == "/api/v1/events";
+    let given = parts.headers.get(CSRF_HEADER).and_then(|given| given.to_str().ok());
+    match is_socket || given.is_some_and(|given| secret::same_hash(given, &csrf_token(token))) {
+        true => Ok(Some(token)),
+        false => {
+            Err(Problem::forbidden("the CSRF token is missing or wrong")
+                .remedy("Load the page again"))
+        }
+    }
+}
+
+async fn describe(app: &App, token: Option<&str>) -> Reply<Session> {
+    let url = app.url.clone();
+    let nobody = Session { url, identity: None, csrf: None, may_add_device: false };
+    let Some((token, Ok(proof))) = token.map(|token| (token, auth::token_proof(token))) else {
+        return Ok(Json(nobody));
+    };
+    let identity = match auth::check(app, &proof).await {
+        Err(problem) if problem.is_unauthorized() => return Ok(Json(nobody)),
+        checked => checked?.identity(),
+    };
+    let session = app.store.session(identity.token.as_deref().unwrap_or_default()).await?;
+    let (identity, csrf) = (Some(identity), Some(csrf_token(token)));
+    Ok(Json(Session { identity, csrf, may_add_device: session == Some(true), ..nobody }))
+}
+
+pub async fn session(State(app): Shared, headers: HeaderMap) -> Reply<Session> {
+    check_origin(&headers, &app)?;
+    describe(&app, cookie(&headers)).await
+}
+
+pub async fn sign_in(
+    State(app): Shared,
+    headers: HeaderMap,
+    Input(SignIn { secret }): Input<SignIn>,
+) -> Result<impl IntoResponse> {
+    check_origin(&headers, &app)?;
+    let shown = secret.trim_start_matches('\u{feff}').trim();
+    let token = app.store.open_session(shown).await?.token.unwrap_or_default();
+    let cookie = set_cookie(&token, app.store.config.auth.login_lifetime.0);
+    Ok((cookie, describe(&app, Some(&token)).await?))
+}
+
+pub async fn sign_out(State(app): Shared, caller: Caller) -> Result<impl IntoResponse> {
+    if let Proof::Token { id, .. } = &caller.proof
+        && app.store.session(id).await?.is_some()
+    {
+        app.store.revoke_token(&caller, id).await?;
+    }
+    Ok((set_cookie("", 0), describe(&app, None).await?))
+}
+
+pub async fn add_device(
+    State(app): Shared,
+    Writer(caller): Writer,
+    Input(Device { key }): Input<Device>,
+) -> Reply<ApproverInfo> {
+    app.store.add_device(&caller, key).await.map(Json)
+}
+
+pub async fn create_link(
+    State(app): Shared,
+    Admin(caller): Admin,
+    Input(new): Input<NewLink>,
+) -> Reply<Link> {
+    app.store.create_link(&caller, &new, &app.url).await.map(Json)
+}

@@ -1,0 +1,45 @@
+//! The dashboard's files. They are part of the program, and hold no secret.
+
+use crate::app::App;
+use axum::Router;
+use axum::routing::get;
+use std::sync::Arc;
+
+/// With no trusted type allowed, the browser itself refuses to turn a string into markup or code.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
+    connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
+    require-trusted-types-for 'script'; trusted-types 'none'";
+
+macro_rules! files {
+    ($($name:literal)+) => {
+        [$(($name, include_str!(concat!("../../dashboard/src/", $name))),)+]
+    };
+}
+
+const FILES: &[(&str, &str)] = &files![
+    "index.html" "icon.svg" "base.css" "phone.css" "requests.css" "surfaces.css"
+    "api.js" "card.js" "device.js" "document.js" "dom.js" "feed.js" "main.js" "notify.js" "ssh.js"
+    "steady.js" "time.js"
+    "pages/approvers.js" "pages/device.js" "pages/history.js" "pages/hosts.js" "pages/offline.js"
+    "pages/queue.js" "pages/sign-in.js" "pages/tokens.js" "pages/windows.js"
+];
+
+pub fn router() -> Router<Arc<App>> {
+    FILES.iter().fold(Router::new(), |router, &(name, text)| {
+        let media = match name.rsplit('.').next() {
+            Some("html") => "text/html; charset=utf-8",
+            Some("css") => "text/css; charset=utf-8",
+            Some("svg") => "image/svg+xml",
+            _ => "text/javascript; charset=utf-8",
+        };
+        let headers = [
+            ("content-type", media),
+            ("content-security-policy", POLICY),
+            ("cross-origin-opener-policy", "same-origin"),
+            ("cross-origin-resource-policy", "same-origin"),
+            ("referrer-policy", "same-origin"),
+        ];
+        let path = format!("/{}", name.trim_end_matches("index.html"));
+        router.route(&path, get(async move || (headers, text)))
+    })
+}

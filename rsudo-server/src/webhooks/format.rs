@@ -1,0 +1,98 @@
+//! What each kind of receiver is sent. The facts come from the request's own signed text.
+
+use crate::store::sessions::dashboard_url;
+use rsudo_client::api::{RequestInfo, Status};
+use rsudo_core::request::{Request, Subject};
+use rsudo_core::text::{excerpt, quote};
+use serde::Deserialize;
+use serde_json::json;
+
+/// Keeps a message within Slack's 3,000 characters a section and ntfy's 4,096 bytes.
+const MAX_LINE: usize = 500;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    #[default]
+    Json,
+    Slack,
+    Ntfy,
+}
+
+pub struct Message {
+    pub headers: Vec<(&'static str, String)>,
+    pub body: String,
+}
+
+pub fn message(format: Format, id: &str, info: &RequestInfo, url: &str) -> anyhow::Result<Message> {
+    let document = info.verified()?;
+    let request = document.request();
+    let link = dashboard_url(url, &format!("requests/{}", request.id()));
+    let title = match info.status {
+        Status::Pending => "sudo needs approval".to_owned(),
+        status => format!("sudo request {status}"),
+    };
+    let body = match format {
+        Format::Json => json!({
+            "version": 1,
+            "id": id,
+            "event": info.status,
+            "link": link,
+            "request": info,
+        }),
+        Format::Slack => {
+            let section = |line: &String| {
+                let text = line.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+                json!({"type": "section", "text": {"type": "plain_text", "text": text, "emoji": false}})
+            };
+            let heading = format!("*{title}*: <{link}|open the request>");
+            let heading = json!({"type": "section", "text": {"type": "mrkdwn", "text": heading}});
+            let mut blocks = vec![heading];
+            blocks.extend(lines(request).iter().map(section));
+            json!({"text": title, "blocks": blocks, "unfurl_links": false, "unfurl_media": false})
+        }
+        Format::Ntfy => {
+            let priority = if info.status == Status::Pending { "high" } else { "low" };
+            let headers = vec![
+                ("content-type", "text/plain".into()),
+                ("title", title),
+                ("click", link),
+                ("priority", priority.into()),
+            ];
+            return Ok(Message { headers, body: lines(request).join("\n") });
+        }
+    };
+    Ok(Message {
+        headers: vec![("content-type", "application/json".into())],
+        body: body.to_string(),
+    })
+}
+
+fn lines(request: &Request) -> Vec<String> {
+    let run_as = match &request.subject {
+        Subject::Command(command) => Some(&command.run_as),
+        Subject::Window(window) => window.run_as.as_ref(),
+    };
+    let run_as = run_as.map_or("any user".into(), |run_as| quote(&run_as.user));
+    let (user, host) = (quote(&request.user), quote(&request.host.name));
+    let mut lines = vec![format!("{user} on {host}, as {run_as}"), request.summary()];
+    lines.extend(request.warnings.iter().map(|warning| format!("Warning: {warning}")));
+    lines.extend(request.reason.iter().map(|reason| format!("They claim: {}", quote(reason))));
+    lines.iter().map(|line| excerpt(&defuse(line), MAX_LINE)).collect()
+}
+
+/// Chat apps make links and mentions even of plain text. Brackets spoil whatever could be one.
+fn defuse(text: &str) -> String {
+    let mut out = String::new();
+    let mut rest = text.chars().peekable();
+    while let Some(c) = rest.next() {
+        let follows_word = out.ends_with(|last: char| last.is_ascii_alphanumeric());
+        let joins = follows_word && rest.peek().is_some_and(|next| !matches!(next, ' ' | '"'));
+        match c {
+            '@' | '#' => out.extend(['[', c, ']']),
+            '.' | ':' if joins => out.extend(['[', c, ']']),
+            _ => out.push(c),
+        }
+    }
+    out
+}

@@ -1,0 +1,19 @@
+//! The dashboard in Chromium. The stories are in rsudo-server/dashboard/test.
+
+use rsudo_tests::*;
+
+#[apply(classic_sudo)]
+fn a_browser_key_decides_what_it_shows_and_nothing_else(host: &Host) {
+    host.enrolled("bob");
+    let (mut server, erin) = (host.server(), host.stranger("erin", "ed25519"));
+    server.admit(&erin);
+    server.kill();
+    host.browse("deciding.js", &[("ERIN", &erin.line(""))]);
+}
+
+#[apply(classic_sudo)]
+fn a_passkey_approves_and_an_administrator_manages(host: &Host) {
+    host.enrolled("bob");
+    host.server().kill();
+    host.browse("managing.js", &[]);
+}
