@@ -130,3 +130,4 @@ clean:
 	$(CARGO) clean
 include rsudo-server/dashboard/dashboard.mk
 include editors/editors.mk
+include rsudo-tray/tray.mk
