@@ -1,12 +1,16 @@
 //! What rsudo adds to `sudo true`, for a user with a grant and for one who is not gated.
 
+use std::time::Duration;
+
 use rsudo_tests::{Host, User};
 
 use crate::measure::{Snapshot, compare, report, time};
 
-const SUDO_TRUE: [&str; 2] = ["/usr/bin/sudo", "true"];
+pub const SUDO_TRUE: [&str; 2] = ["/usr/bin/sudo", "true"];
 /// Everything that `setup` changes and `sudo true` reads.
-const WIRING: [&str; 3] = ["/etc/pam.d/sudo", "/etc/sudoers.d/zz-rsudo", "/etc/nsswitch.conf"];
+pub const WIRING: [&str; 3] = ["/etc/pam.d/sudo", "/etc/sudoers.d/zz-rsudo", "/etc/nsswitch.conf"];
+pub const UNWIRE: &str = "cp /run/throwaway/scripts/etc/pam.d/sudo /etc/pam.d/ && \
+    cp /run/throwaway/scripts/etc/nsswitch.conf /etc/ && rm /etc/sudoers.d/zz-rsudo";
 const MANY: u32 = 10_000;
 
 pub fn size(host: &Host) {
@@ -17,8 +21,17 @@ pub fn size(host: &Host) {
 
 pub fn one_grant(host: &Host) {
     let (bob, carol) = people(host);
-    under_a_grant(host, &bob, "1 grant");
+    under_a_grant(host, &bob, "1 grant", Duration::ZERO);
     not_gated(host, &carol, "1 grant");
+}
+
+/// Joining a control group makes the kernel wait, unless another process has only just joined one.
+/// Runs that follow each other closely would hide that, so these are also timed with a pause.
+pub fn with_cgroups(host: &Host) {
+    let _cgroups = host.with_cgroups();
+    let (bob, _) = people(host);
+    under_a_grant(host, &bob, "cgroups", Duration::ZERO);
+    under_a_grant(host, &bob, "cgroups, at rest", Duration::from_millis(60));
 }
 
 pub fn many_grants(host: &Host) {
@@ -34,7 +47,7 @@ pub fn many_grants(host: &Host) {
     }
     host.sh("rsudo-grant list --json | grep -o '\"id\"' | wc -l").prints(&MANY.to_string());
 
-    under_a_grant(host, &bob, "10,000 grants");
+    under_a_grant(host, &bob, "10,000 grants", Duration::ZERO);
     not_gated(host, &carol, "10,000 grants");
 }
 
@@ -46,7 +59,7 @@ fn people(host: &Host) -> (User, User) {
     people
 }
 
-fn under_a_grant(host: &Host, user: &User, grants: &str) {
+fn under_a_grant(host: &Host, user: &User, grants: &str, pause: Duration) {
     let what = format!("under a grant / pam_permit, {grants}");
     against(
         host,
@@ -54,23 +67,23 @@ fn under_a_grant(host: &Host, user: &User, grants: &str) {
         "sed -i 's,[^ \t]*pam_rsudo.so,pam_permit.so,' /etc/pam.d/sudo",
         &what,
         1.05,
+        pause,
     );
 }
 
 fn not_gated(host: &Host, user: &User, grants: &str) {
     let what = format!("not gated / without rsudo, {grants}");
-    let unwire = "cp /run/throwaway/scripts/etc/pam.d/sudo /etc/pam.d/ && \
-                  cp /run/throwaway/scripts/etc/nsswitch.conf /etc/ && rm /etc/sudoers.d/zz-rsudo";
-    against(host, user, unwire, &what, 1.03);
+    against(host, user, UNWIRE, &what, 1.03, Duration::ZERO);
 }
 
 /// Compares `sudo true` on the host as it is with the same after the shell line `change`.
-fn against(host: &Host, user: &User, change: &str, what: &str, most: f64) {
+fn against(host: &Host, user: &User, change: &str, what: &str, most: f64, pause: Duration) {
     let subject = Snapshot::take(&WIRING);
     host.sh(change);
     let baseline = Snapshot::take(&WIRING);
     let run = |wiring: &Snapshot| {
         wiring.restore();
+        std::thread::sleep(pause);
         time(user, &SUDO_TRUE)
     };
     compare(|| run(&subject), || run(&baseline)).report(host, what, most);
