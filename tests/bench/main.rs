@@ -1,8 +1,11 @@
 //! `make bench`: rsudo's speed against its targets, under each sudo, in throwaway hosts.
 //! `make bench T=WORD` runs the benchmarks whose name or sudo contains WORD.
 
+mod approvals;
+mod dashboard;
 mod grants;
 mod measure;
+mod service;
 
 use std::process::ExitCode;
 
@@ -20,6 +23,11 @@ const BENCHMARKS: &[Benchmark] = &[
     Benchmark { name: "size", sudos: &[Sudo::Classic], run: grants::size },
     Benchmark { name: "one-grant", sudos: &Sudo::ALL, run: grants::one_grant },
     Benchmark { name: "many-grants", sudos: &Sudo::ALL, run: grants::many_grants },
+    Benchmark { name: "cgroups", sudos: &[Sudo::Classic], run: grants::with_cgroups },
+    Benchmark { name: "watch", sudos: &[Sudo::Classic], run: service::watch },
+    Benchmark { name: "signed", sudos: &Sudo::ALL, run: approvals::signed },
+    Benchmark { name: "live", sudos: &Sudo::ALL, run: approvals::live },
+    Benchmark { name: "dashboard", sudos: &[Sudo::Classic], run: dashboard::speed },
 ];
 
 fn main() -> ExitCode {

@@ -3,11 +3,15 @@
 //! A test's body runs as root *inside* its own throwaway host, so `std::fs`, sockets on loopback
 //! and child processes all belong to that host.
 
+mod approver;
 mod audit;
+mod browser;
+mod cgroups;
 mod host;
 pub mod launch;
 mod outcome;
 mod process;
+mod server;
 mod stream;
 mod syslog;
 mod terminal;
@@ -15,13 +19,16 @@ mod user;
 
 use std::time::{Duration, Instant};
 
+pub use approver::Approver;
 pub use audit::Record;
+pub use cgroups::Cgroups;
 pub use host::{FreshHost, Grant, Host, PASSWORD};
 pub use launch::Sudo;
 pub use macro_rules_attribute::apply;
 pub use nix::sys::signal::Signal;
 pub use outcome::Outcome;
 pub use process::{Process, Run};
+pub use server::Server;
 pub use terminal::Terminal;
 pub use user::{User, quote};
 
