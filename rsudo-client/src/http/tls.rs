@@ -18,7 +18,10 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 
 #[allow(deprecated, reason = "ring has no post-quantum key exchange, but is small")]
 fn provider() -> crypto::CryptoProvider {
-    crypto::ring::default_provider()
+    let mut provider = crypto::ring::default_provider();
+    // The first group is the one that is used, and P-384 costs each sudo milliseconds.
+    provider.kx_groups.sort_by_key(|group| group.name() != rustls::NamedGroup::X25519);
+    provider
 }
 
 #[derive(Clone, Debug)]
