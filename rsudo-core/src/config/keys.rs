@@ -80,8 +80,11 @@ pub fn find_key(name: &str) -> Result<&'static Key> {
     KEYS.iter().find(|key| key.name == name).ok_or_else(|| {
         let name = excerpt(name, 60);
         let leaf = |name: &str| name.rsplit('.').next().unwrap_or_default().to_owned();
-        // The second term finds a key that is spelled right but sits in the wrong section.
-        let score = |key: &str| distance(&name, key).min(distance(&leaf(&name), &leaf(key)) + 1);
+        // A key may also sit in the wrong section, or be only the end of the real name.
+        let score = |key: &str| match key.ends_with(&format!("_{}", leaf(&name))) {
+            true => 2,
+            false => distance(&name, key).min(distance(&leaf(&name), &leaf(key)) + 1),
+        };
         let nearest = KEYS.iter().map(|key| key.name).min_by_key(|key| score(key));
         Kind::Usage
             .because(format!("unknown key {}", quote(&name)))

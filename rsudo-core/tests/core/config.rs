@@ -100,6 +100,7 @@ fn a_users_file_cannot_set_protected_keys_in_any_spelling() {
 fn a_mistyped_key_names_the_file_the_line_and_the_nearest_key() {
     let (_, errors) = read(b"# note\n[policy]\nqourum = 2\n");
     assert_eq!(errors, ["a.toml:3: unknown key policy.qourum. Did you mean policy.quorum?"]);
+    fails(find_key("request.timeout").map(|key| key.name), "mean request.default_timeout?");
     for name in ["polcy.require_tty", "require_tty", "server.require_tty", "policy.requiretty"] {
         fails(find_key(name).map(|key| key.name), "Did you mean policy.require_tty?");
     }
