@@ -98,8 +98,7 @@ impl<'a> Assertion<'a> {
 
 /// Browsers also let a subdomain use a site's passkeys. Here only the site itself may, on any port.
 fn is_origin_of(origin: &[u8], site: &str) -> bool {
-    let plain = origin.strip_prefix(b"http://").filter(|_| site == "localhost");
-    let host = origin.strip_prefix(b"https://").or(plain);
+    let host = origin.strip_prefix(b"https://");
     match host.and_then(|host| host.strip_prefix(site.as_bytes())) {
         Some([]) => true,
         Some([b':', port @ ..]) => port.iter().all(u8::is_ascii_digit),

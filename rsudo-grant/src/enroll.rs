@@ -154,6 +154,7 @@ pub fn unenroll(name: &str, config: &Config) -> Result<Report> {
         Shelf::ensure(Slot::User(uid))?.mark_ended(identity::boot_ms()?)?;
         revoke::revoke(&Which::User(uid), "unenrolled", config, &mut Vec::new())?;
         crate::files::remove(format!("{}/{uid}", paths::ENROLLED))?;
+        revoke::let_the_tick_pass();
         let record = Record::new("unenroll").with("user", name);
         warn_on_error(record.with("allowed_by", guard::operator()).write(config));
     }

@@ -88,7 +88,9 @@ pub fn revoke(
     for slot in slots {
         outcome = outcome.and(revoke_in(slot, which, cause, config, revoked));
     }
-    let_the_tick_pass();
+    if !revoked.is_empty() {
+        let_the_tick_pass();
+    }
     outcome
 }
 

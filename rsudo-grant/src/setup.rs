@@ -11,9 +11,9 @@ use crate::wiring::{nsswitch, pam};
 use crate::{enroll, files, kill};
 use nix::libc::{AT_EUID, AT_UID, c_ulong};
 use nix::sys::signal::Signal;
-use rsudo_core::Result;
 use rsudo_core::config::Config;
 use rsudo_core::sudoers::{GROUP, NETGROUP};
+use rsudo_core::{Kind, Result};
 use rsudo_host::accounts;
 use rsudo_host::audit::Record;
 use rsudo_host::folder::Folder;
@@ -279,6 +279,7 @@ fn plan_undo(config: &Config) -> Result<Vec<Step<'_>>> {
 /// has will meet the module, and is marked so that it stays gated without the group.
 fn end_undecided_sudos() -> Result<()> {
     for process in kill::all_processes()? {
+        check_not_hidden(&process)?;
         let Some(uid) = sudo_caller(&process).filter(|uid| *uid != 0) else { continue };
         let maps = read_proc(&format!("/proc/{}/maps", process.pid)).unwrap_or_default();
         if String::from_utf8_lossy(&maps).contains("/security/pam_") {
@@ -291,6 +292,25 @@ fn end_undecided_sudos() -> Result<()> {
         }
     }
     revoke::let_the_tick_pass();
+    Ok(())
+}
+
+/// Without CAP_SYS_PTRACE, as in most containers, root cannot look into a sudo.
+fn check_not_hidden(process: &Process) -> Result<()> {
+    let status = read_proc(&format!("/proc/{}/status", process.pid)).unwrap_or_default();
+    let status = String::from_utf8_lossy(&status);
+    // Its name is the caller's choice, so any stopped process of root's that cannot be seen counts.
+    let is_roots =
+        status.lines().any(|line| line.starts_with("Uid:") && line.split('\t').any(|id| id == "0"));
+    let is_hidden = || fs::read_link(format!("/proc/{}/exe", process.pid)).is_err();
+    if status.contains("\nState:\tT") && is_roots && is_hidden() {
+        return Err(Kind::Refused
+            .because(format!(
+                "process {} is stopped, and may be a sudo that is waiting for the module to go",
+                process.pid
+            ))
+            .remedy("End it, and run this again"));
+    }
     Ok(())
 }
 

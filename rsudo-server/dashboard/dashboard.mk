@@ -12,10 +12,12 @@ $(DASHBOARD_TOOLS): $(DASHBOARD)/package-lock.json
 dashboard-lint: $(DASHBOARD_TOOLS)
 	cd $(DASHBOARD) && npm run --silent lint
 
-# A throwaway host has no home folders, which is where Node often lives.
+# A throwaway host has no home folders, which is where Node often lives. The browser's driver
+# needs Node 20, which Debian 12 does not have.
 dashboard-stage: $(DASHBOARD_TOOLS)
 	@scripts/install-packages chromium
-	@install -D -C "$$(node -p process.execPath)" $(TARGET)/dashboard/node
+	@node=node; [ "$$(node -p 'parseInt(process.versions.node)')" -ge 20 ] || node='npx -y node@20.19.0'; \
+		install -D -C "$$($$node -p process.execPath)" $(TARGET)/dashboard/node
 
 lint: dashboard-lint
 test: dashboard-stage

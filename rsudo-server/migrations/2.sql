@@ -4,7 +4,9 @@ CREATE TABLE links (
     name TEXT NOT NULL,
     role TEXT NOT NULL,
     scope TEXT NOT NULL,
-    expires BIGINT NOT NULL
+    expires BIGINT NOT NULL,
+    -- The approver who made it, with whom it goes.
+    approver TEXT NOT NULL
 );
 
 -- The tokens that are browsers' cookies.

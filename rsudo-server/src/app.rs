@@ -5,11 +5,9 @@ use crate::limiter::Limiter;
 use crate::listener::Census;
 use crate::metrics::Counter;
 use crate::store::Store;
+use crate::turns::Turns;
 use std::sync::Arc;
-use tokio::sync::{Semaphore, watch};
-
-/// How many large bodies may be in memory at once.
-const LARGE_BODIES: usize = 16;
+use tokio::sync::watch;
 
 pub struct App {
     pub store: Store,
@@ -18,7 +16,7 @@ pub struct App {
     pub no_auth: bool,
     pub reads: Limiter,
     pub failed_sign_ins: Limiter,
-    pub large_bodies: Arc<Semaphore>,
+    pub large_bodies: Turns,
     pub connections: Arc<Census>,
     pub responses: Counter,
     stopping: watch::Sender<bool>,
@@ -30,7 +28,7 @@ impl App {
         Arc::new(Self {
             reads: Limiter::new(limits.reads_per_minute),
             failed_sign_ins: Limiter::new(limits.failed_sign_ins_per_minute),
-            large_bodies: Arc::new(Semaphore::new(LARGE_BODIES)),
+            large_bodies: Default::default(),
             connections: Arc::new(Census::new(limits)),
             responses: Counter::default(),
             stopping: watch::Sender::new(false),

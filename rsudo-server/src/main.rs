@@ -23,6 +23,7 @@ mod problem;
 mod routes;
 mod secret;
 mod store;
+mod turns;
 mod upkeep;
 mod webhooks;
 

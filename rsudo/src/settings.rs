@@ -44,7 +44,10 @@ impl Settings {
         if !system_names_server {
             settings.set_from("RSUDO_SERVER", "server.url", |url| Ok(Value::Text(url.into())))?;
         }
-        settings.add_registration()?;
+        // Root registers the host, and under `sudo -E` this would be somebody else's file.
+        if !nix::unistd::geteuid().is_root() {
+            settings.add_registration()?;
+        }
         Ok(settings)
     }
 

@@ -110,13 +110,19 @@ fn rsudo_and_ssh_keygen_accept_what_browsers_sign() {
         GOOD,
         Ceremony { flags: 0x01, ..GOOD },
         Ceremony { flags: 0x1d, origin: "https://sudo.example.com:8443", ..GOOD },
-        Ceremony { site: "localhost", origin: "http://localhost:8080", ..GOOD },
+        Ceremony { site: "localhost", origin: "https://localhost:8443", ..GOOD },
         Ceremony { client_data: &USUAL.replace('}', r#","later":"member"}"#), ..GOOD },
         Ceremony { client_data: &USUAL.replace(r#","crossOrigin":false"#, ""), ..GOOD },
     ] {
         assert_eq!(authenticator.judge(ceremony).unwrap().approvers(), ["alice"]);
         assert!(authenticator.openssh_accepts(ceremony));
     }
+}
+
+#[test]
+fn a_plain_page_on_localhost_cannot_use_the_passkey() {
+    let ceremony = Ceremony { site: "localhost", origin: "http://localhost:3000", ..GOOD };
+    fails(Authenticator::new().judge(ceremony), "not its own site's");
 }
 
 #[test]

@@ -5,10 +5,10 @@ use crate::revoke::{self, Which};
 use crate::wiring::installation;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
+use rsudo_core::Result;
 use rsudo_core::config::Config;
 use rsudo_core::request::MAX_LIFETIME;
 use rsudo_core::text::hex;
-use rsudo_core::{Kind, Result};
 use rsudo_host::folder::Folder;
 use rsudo_host::relay::{self, Message, Relay};
 use rsudo_host::windows::CALLED_OFF;
@@ -47,23 +47,27 @@ fn serve(config: &Config) -> Result<()> {
     let registration = Relay::greeting(config)?;
     let mut relay = Relay::start(&installation::prefix(), config)?;
     relay.send(&Message::new("watch", ""))?;
+    let mut revocations = Vec::new();
     let mut shipper = Shipper { outbox, file: None, is_waiting: false };
     loop {
         while queued.read_events().is_ok() {}
         shipper.send_next(&relay)?;
         let mut fds = [relay.as_fd(), queued.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        let _ = poll(&mut fds, 30_000_u16);
+        let _ = poll(&mut fds, if revocations.is_empty() { 30_000_u16 } else { 1000 });
         let has_news = fds[0].any().unwrap_or(true);
         let config = config::load().config;
         for message in if has_news { relay.receive()? } else { Vec::new() } {
             match message.name.as_str() {
-                "revoke" => drop(warn_on_error(apply_revocation(&message.body, &config))),
+                "revoke" => revocations.push(message.body),
                 "shipped" => shipper.is_waiting = false,
                 "trouble" => note(message.to_error()),
                 "error" => return Err(message.to_error()),
                 _ => {}
             }
         }
+        // The server says each once, so one that fails is kept and tried again.
+        revocations.retain(|id| warn_on_error(apply_revocation(id, &config)).is_none());
+        revocations.truncate(MAX_CALLED_OFF);
         if Relay::greeting(&config)? != registration {
             return Ok(());
         }
@@ -74,9 +78,7 @@ fn serve(config: &Config) -> Result<()> {
 fn apply_revocation(id: &[u8], config: &Config) -> Result<()> {
     let is_id =
         |id: &&str| (1..=64).contains(&id.len()) && id.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let id = std::str::from_utf8(id).ok().filter(is_id);
-    let id =
-        id.ok_or_else(|| Kind::Network.because("the server revoked something that is not an id"))?;
+    let Some(id) = std::str::from_utf8(id).ok().filter(is_id) else { return Ok(()) };
     // Marked first, for a window that has been approved but is not open yet.
     let marked = Folder::ensure(paths::RUN, 0o755)
         .and_then(|run| run.ensure_child(CALLED_OFF, 0o700))

@@ -8,6 +8,9 @@
 /** @type {Session} */
 export const session = { url: "", identity: null, csrf: null, may_add_device: false };
 
+/** The half of the session's secret that the cookie lacks. */
+export const csrf = () => localStorage.getItem("csrf") ?? "none";
+
 const ROLES = ["reader", "writer", "admin"];
 
 /** @param {string} role */
@@ -23,7 +26,7 @@ export const address = (route) => new URL(`api/v1/${route}`, location.href);
 export async function call(method, route, body) {
   const response = await fetch(address(route), {
     method,
-    headers: { "Content-Type": "application/json", "X-Rsudo-CSRF": session.csrf ?? "" },
+    headers: { "Content-Type": "application/json", "X-Rsudo-CSRF": csrf() },
     body: body && JSON.stringify(body),
     signal: AbortSignal.timeout(60_000),
   }).catch(() => {
@@ -41,6 +44,12 @@ export const get = (route) => call("GET", route);
 
 /** @param {string} collection @param {string} id */
 export const remove = (collection, id) => call("DELETE", `${collection}/${encodeURIComponent(id)}`);
+
+/** @param {string} secret a token, or a link's code */
+export async function openSession(secret) {
+  Object.assign(session, await call("POST", "session", { secret }));
+  localStorage.setItem("csrf", session.csrf ?? "");
+}
 
 export async function loadSession() {
   Object.assign(session, await get("session"));

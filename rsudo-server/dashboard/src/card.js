@@ -13,6 +13,8 @@ import { duration, secondsIn, secondsUntil, timeLeft, timestamp } from "./time.j
 /** @typedef {(decision: Decision, signed: {key: string, signature: string}) => Promise<void>} Deliver */
 
 const WHILES = [300, 900, 3600, 4 * 3600];
+/** More would let one request freeze the page. The quotes still show each boundary. */
+const MAX_BOXES = 300;
 const MAX_COMMENT_BYTES = 1000;
 
 /** @type {Record<string, string>} */
@@ -21,7 +23,8 @@ const MODES = { shell: "Shell (sudo -s)", login: "Login shell (sudo -i)" };
 /** Each word in a box of its own. @param {string} line */
 function commandLine(line) {
   const element = h("p", "command");
-  for (const word of words(line)) element.append(code(word), " ");
+  const all = words(line);
+  for (const word of all.length > MAX_BOXES ? [line] : all) element.append(code(word), " ");
   return element;
 }
 

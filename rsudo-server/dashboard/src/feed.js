@@ -1,6 +1,6 @@
 // The live list of pending requests. Each connection starts afresh, so nothing is missed.
 
-import { address, get, session } from "./api.js";
+import { address, csrf, get, session } from "./api.js";
 import { verified } from "./document.js";
 import { messageOf } from "./dom.js";
 
@@ -71,7 +71,7 @@ function inTurn(work) {
 }
 
 export function connect(pause = 250) {
-  const socket = new WebSocket(address("events").href.replace(/^http/, "ws"));
+  const socket = new WebSocket(address("events").href.replace(/^http/, "ws"), ["rsudo", csrf()]);
   /** @type {RequestInfo[] | null} */
   let initial = [];
   let watchdog = setTimeout(lost, SILENCE_MS);

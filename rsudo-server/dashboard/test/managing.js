@@ -133,14 +133,18 @@ async function refusesAnotherOrigin(page) {
   await once(neighbour, "listening");
   const other = await page.context().newPage();
   await other.goto(`https://localhost:${neighbour.address().port}`);
-  const opens = (site) =>
+  const csrf = await page.evaluate(() => localStorage.getItem("csrf"));
+  const opens = ([site, csrf]) =>
     new Promise((resolve) => {
-      const socket = new WebSocket(`${site.replace("https", "wss")}/api/v1/events`);
+      const socket = new WebSocket(`${site.replace("https", "wss")}/api/v1/events`, [
+        "rsudo",
+        csrf,
+      ]);
       socket.onmessage = () => resolve(true);
       socket.onerror = () => resolve(false);
     });
   assert.deepEqual(
-    [await page.evaluate(opens, SITE), await other.evaluate(opens, SITE)],
+    [await page.evaluate(opens, [SITE, csrf]), await other.evaluate(opens, [SITE, csrf])],
     [true, false],
   );
   const post = (site) =>

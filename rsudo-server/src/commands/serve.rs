@@ -40,8 +40,19 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     secret::provide_admin_token(&store.config, true)?;
     store.remember_url(&url).await?;
     if let Some(first) = store.first_token().await? {
-        note(FIRST_TOKEN);
-        out.item(&first, first.token.as_deref().unwrap_or_default())?;
+        let token = first.token.as_deref().unwrap_or_default();
+        // Under systemd, and as a container's first process, standard output is a log.
+        if std::env::var_os("JOURNAL_STREAM").is_some() || std::process::id() == 1 {
+            let path = store.config.data_dir.join("first.token");
+            files::replace(&path, &format!("{token}\n"), 0o600)?;
+            note(&format!(
+                "An admin API token is in {}. Keep it elsewhere, and delete that file.",
+                path.display()
+            ));
+        } else {
+            note(FIRST_TOKEN);
+            out.item(&first, token)?;
+        }
     }
     let app = App::new(store, url, chain, no_auth);
     webhooks::start(&app, hooks);

@@ -112,9 +112,11 @@ pub async fn pending(
     Params(Whose { user }): Params<Whose>,
 ) -> Reply<Page<RequestInfo>> {
     let client = client.active()?;
-    // A host's users share its key, but not its allowance.
+    // A host's users share its key, but not its allowance. The host chooses the names, so they fall
+    // into a fixed number of shares.
     let reader = client.info.username.as_ref().or(user.as_ref());
-    count_read(&app, format!("{} {:.256}", client.info.id, reader.map_or("", String::as_str)))?;
+    let share = crate::secret::hash(reader.map_or("", String::as_str));
+    count_read(&app, format!("{} {share:.2}", client.info.id))?;
     app.store.pending_of(&client, user).await.map(Json)
 }
 

@@ -35,7 +35,7 @@ fn read_proof(parts: &Parts, app: &App) -> Result<Proof> {
     if given == 0
         && let Some(token) = super::browser::session_token(parts, app)?
     {
-        return token_proof(token);
+        return token_proof(&token);
     }
     match (given, headers.get(ADMIN_TOKEN_HEADER)) {
         // A web page must not be able to use an open server through its visitor's browser.

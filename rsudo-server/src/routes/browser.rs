@@ -1,5 +1,8 @@
-//! Signing a browser in and out. A browser sends its cookie whichever page asks it to, so the cookie
-//! counts only with proof that the dashboard itself is asking.
+//! Signing a browser in and out.
+//!
+//! A browser sends its cookie whichever page asks it to, and to every port of the server's name. So
+//! the cookie holds only half of the session's secret. The page keeps the other half, its CSRF token,
+//! where no other origin can read it.
 
 use super::auth::{self, Admin, Writer};
 use super::input::Input;
@@ -7,7 +10,6 @@ use super::{Reply, Shared};
 use crate::access::{Caller, Proof};
 use crate::app::App;
 use crate::problem::{Problem, Result};
-use crate::secret;
 use crate::store::sessions::{Link, NewLink};
 use axum::Json;
 use axum::extract::State;
@@ -19,6 +21,9 @@ use serde::{Deserialize, Serialize};
 
 const COOKIE: &str = "__Host-rsudo";
 const CSRF_HEADER: &str = "x-rsudo-csrf";
+/// How much of a session's token the page keeps.
+const CSRF_LENGTH: usize = 22;
+pub const SOCKET_PROTOCOL: &str = "rsudo";
 
 #[derive(Serialize)]
 pub struct Session {
@@ -51,37 +56,38 @@ fn set_cookie(value: &str, seconds: u64) -> [(header::HeaderName, String); 1] {
     [(header::SET_COOKIE, format!("{COOKIE}={value}; Max-Age={seconds}; {rules}"))]
 }
 
-fn csrf_token(cookie: &str) -> String {
-    secret::hash(&format!("csrf {cookie}"))
+/// A page cannot add a header to a WebSocket, so there it offers the token as a protocol.
+fn csrf_token(headers: &HeaderMap) -> Option<&str> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let offered =
+        || text("sec-websocket-protocol")?.strip_prefix(SOCKET_PROTOCOL)?.strip_prefix(',');
+    text(CSRF_HEADER).or_else(offered).map(str::trim).filter(|half| half.len() == CSRF_LENGTH)
 }
 
-/// Refuses a call from another site's page. Returns whether the call names an origin at all.
-fn check_origin(headers: &HeaderMap, app: &App) -> Result<bool> {
-    let Some(origin) = headers.get(header::ORIGIN) else { return Ok(false) };
+/// Refuses a call from another site's page.
+fn check_origin(headers: &HeaderMap, app: &App) -> Result<()> {
+    let Some(origin) = headers.get(header::ORIGIN) else { return Ok(()) };
     let named = origin.to_str().ok().and_then(|origin| origin.strip_prefix("https://"));
     // A proxy may have replaced Host.
     let ours = [headers.get(header::HOST).and_then(|h| h.to_str().ok()), app.url.split('/').nth(2)];
     match named.is_some() && ours.contains(&named) {
-        true => Ok(true),
+        true => Ok(()),
         false => Err(Problem::forbidden("this call comes from a page of another origin")
             .remedy("Behind a proxy, start the server with that address as --public-url")),
     }
 }
 
-/// The token in the call's cookie, if it has one.
-pub fn session_token<'a>(parts: &'a Parts, app: &App) -> Result<Option<&'a str>> {
-    let Some(token) = cookie(&parts.headers) else { return Ok(None) };
-    let has_origin = check_origin(&parts.headers, app)?;
-    // A page cannot add a header to a WebSocket, but there the browser always names the origin.
-    let is_socket = has_origin && parts.uri.path() == "/api/v1/events";
-    let given = parts.headers.get(CSRF_HEADER).and_then(|given| given.to_str().ok());
-    match is_socket || given.is_some_and(|given| secret::same_hash(given, &csrf_token(token))) {
-        true => Ok(Some(token)),
-        false => {
-            Err(Problem::forbidden("the CSRF token is missing or wrong")
-                .remedy("Load the page again"))
-        }
-    }
+/// The cookie's part of a session's token, and the page's.
+fn halves(token: &str) -> (&str, &str) {
+    token.split_at_checked(token.len().saturating_sub(CSRF_LENGTH)).unwrap_or_default()
+}
+
+/// The session's token, if the call has a cookie.
+pub fn session_token(parts: &Parts, app: &App) -> Result<Option<String>> {
+    let Some(first) = cookie(&parts.headers) else { return Ok(None) };
+    check_origin(&parts.headers, app)?;
+    let missing = || Problem::forbidden("the CSRF token is missing").remedy("Load the page again");
+    Ok(Some([first, csrf_token(&parts.headers).ok_or_else(missing)?].concat()))
 }
 
 async fn describe(app: &App, token: Option<&str>) -> Reply<Session> {
@@ -95,13 +101,15 @@ async fn describe(app: &App, token: Option<&str>) -> Reply<Session> {
         checked => checked?.identity(),
     };
     let session = app.store.session(identity.token.as_deref().unwrap_or_default()).await?;
-    let (identity, csrf) = (Some(identity), Some(csrf_token(token)));
+    let (identity, csrf) = (Some(identity), Some(halves(token).1.to_owned()));
     Ok(Json(Session { identity, csrf, may_add_device: session == Some(true), ..nobody }))
 }
 
 pub async fn session(State(app): Shared, headers: HeaderMap) -> Reply<Session> {
     check_origin(&headers, &app)?;
-    describe(&app, cookie(&headers)).await
+    let token =
+        cookie(&headers).zip(csrf_token(&headers)).map(|(first, rest)| [first, rest].concat());
+    describe(&app, token.as_deref()).await
 }
 
 pub async fn sign_in(
@@ -112,7 +120,7 @@ pub async fn sign_in(
     check_origin(&headers, &app)?;
     let shown = secret.trim_start_matches('\u{feff}').trim();
     let token = app.store.open_session(shown).await?.token.unwrap_or_default();
-    let cookie = set_cookie(&token, app.store.config.auth.login_lifetime.0);
+    let cookie = set_cookie(halves(&token).0, app.store.config.auth.login_lifetime.0);
     Ok((cookie, describe(&app, Some(&token)).await?))
 }
 

@@ -38,6 +38,7 @@ pub async fn subscribe(
 ) -> Result<Response> {
     let upgrade = upgrade.map_err(|_| Problem::invalid("this route is a WebSocket"))?;
     let upgrade = upgrade.read_buffer_size(MAX_INCOMING_BYTES).max_frame_size(MAX_INCOMING_BYTES);
+    let upgrade = upgrade.protocols([super::browser::SOCKET_PROTOCOL]);
     Ok(upgrade.max_message_size(MAX_INCOMING_BYTES).on_upgrade(async move |socket| {
         let mut feed = Feed { app, caller, socket, is_page: headers.contains_key(header::ORIGIN) };
         if let Err(error) = feed.run().await {

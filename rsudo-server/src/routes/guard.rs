@@ -5,6 +5,7 @@ use super::input::Received;
 use crate::app::App;
 use crate::listener::Peer;
 use crate::problem::{Problem, Result};
+use crate::turns::Turn;
 use anyhow::Context;
 use axum::Extension;
 use axum::body::{Body, BodyDataStream, HttpBody};
@@ -13,9 +14,9 @@ use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use tokio::sync::OwnedSemaphorePermit;
 
 const BODY_TIME: Duration = Duration::from_secs(20);
 const LINGER: Duration = Duration::from_secs(1);
@@ -29,7 +30,7 @@ pub async fn guard(
     next: Next,
 ) -> Response {
     let route = request.extensions().get::<MatchedPath>().cloned();
-    let mut response = pass(&app, request, next).await.into_response();
+    let mut response = pass(&app, peer.address, request, next).await.into_response();
     let (route, from) = (route.as_ref().map_or("", MatchedPath::as_str), peer.address);
     // Only failures are held back, so nobody can lock out a neighbour who has good credentials.
     if response.status() == StatusCode::UNAUTHORIZED {
@@ -51,11 +52,12 @@ pub async fn guard(
     response
 }
 
-async fn pass(app: &App, mut request: Request, next: Next) -> Result<Response> {
+async fn pass(app: &App, from: IpAddr, mut request: Request, next: Next) -> Result<Response> {
     if request.method() == Method::GET || request.method() == Method::HEAD {
         return Ok(next.run(request).await);
     }
-    let reading = tokio::time::timeout(BODY_TIME, read(app, std::mem::take(request.body_mut())));
+    let reading =
+        tokio::time::timeout(BODY_TIME, read(app, from, std::mem::take(request.body_mut())));
     let (body, permit) = Box::pin(reading).await.map_err(|_| {
         Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body took too long to arrive")
     })??;
@@ -66,7 +68,7 @@ async fn pass(app: &App, mut request: Request, next: Next) -> Result<Response> {
     Ok(change.await.context("a handler panicked")?)
 }
 
-async fn read(app: &App, body: Body) -> Result<(Vec<u8>, Option<OwnedSemaphorePermit>)> {
+async fn read(app: &App, from: IpAddr, body: Body) -> Result<(Vec<u8>, Option<Turn>)> {
     let limit = app.store.config.limits.body_bytes;
     let too_large = |mut rest: BodyDataStream| {
         // Closing on unread data resets the connection, and the sender would not see the refusal.
@@ -79,7 +81,7 @@ async fn read(app: &App, body: Body) -> Result<(Vec<u8>, Option<OwnedSemaphorePe
     let permit = match body.size_hint().exact() {
         Some(size) if size > limit as u64 => return Err(too_large(body.into_data_stream())),
         Some(..=SMALL_BODY) => None,
-        _ => app.large_bodies.clone().acquire_owned().await.ok(),
+        _ => app.large_bodies.wait(from).await,
     };
     let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
     while let Some(chunk) = chunks.next().await {

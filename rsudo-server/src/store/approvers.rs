@@ -124,6 +124,7 @@ impl Store {
             .filter(|approver| caller.scope.covers(&approver.scope))
             .ok_or_else(|| Problem::no_such("approver"))?;
         tx.all("DELETE FROM tokens WHERE approver = $1", args![id]).await?;
+        tx.all("DELETE FROM links WHERE approver = $1", args![id]).await?;
         self.commit(tx, entry_for("approver_remove", &approver, caller)).await?;
         Ok(approver)
     }

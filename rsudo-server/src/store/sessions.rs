@@ -4,13 +4,14 @@
 
 use super::Store;
 use super::history::Entry;
-use super::tokens::expiry_after;
+use super::tokens::{earlier, expiry_after};
 use crate::access::{Caller, Proof};
 use crate::db::args;
 use crate::problem::{Problem, Result};
 use crate::secret;
 use rsudo_client::api::{ApproverInfo, NewApprover, NewToken, Role, Time, TokenInfo};
 use rsudo_client::now;
+use rsudo_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
 const LINK_PREFIX: &str = "link_";
@@ -45,13 +46,18 @@ impl Store {
         }
         let role = new.role.unwrap_or(Role::Writer);
         let scope = caller.delegate(new.scope.as_deref())?.to_string();
-        let expires = expiry_after(new.expires_in.unwrap_or(LINK_SECONDS))?;
+        let (approver, horizon) = match &caller.proof {
+            Proof::Token { approver, horizon, .. } => (approver.as_str(), *horizon),
+            _ => ("", 0),
+        };
+        let asked = expiry_after(new.expires_in.unwrap_or(LINK_SECONDS))?;
+        let expires = Timestamp(earlier(asked.0, horizon));
         let code = format!("{LINK_PREFIX}{}", secret::new_secret::<32>()?);
         let hash = secret::hash(&code);
         let id = secret::fingerprint(&hash);
         let mut tx = self.db.begin("links").await?;
-        let values = args![&hash, &new.name, role.as_str(), &scope, expires.0];
-        tx.all("INSERT INTO links VALUES ($1, $2, $3, $4, $5)", values).await?;
+        let values = args![&hash, &new.name, role.as_str(), &scope, expires.0, approver];
+        tx.all("INSERT INTO links VALUES ($1, $2, $3, $4, $5, $6)", values).await?;
         let entry = Entry::administrative("link_create", &scope, &id).by(caller);
         self.commit(tx, entry.with("name", &new.name).with("role", role)).await?;
         // In the fragment, which reaches no log and no link preview.
@@ -112,10 +118,12 @@ impl Store {
         let new = NewApprover { key, name, role, ..NewApprover::default() };
         let added = self.add_approver(caller, &new).await;
         match &added {
-            // From here on the session goes when the approver is removed.
+            // From here on the session, and any token made with it, goes with the approver.
             Ok(approver) => {
-                let sql = "UPDATE tokens SET approver = $2 WHERE id = $1";
-                self.db.all(sql, args![session, &approver.id]).await?
+                let sql =
+                    "UPDATE tokens SET approver = $2 WHERE id = $1 OR (owner = $3 AND approver = ''
+                    AND created >= (SELECT created FROM tokens WHERE id = $1))";
+                self.db.all(sql, args![session, &approver.id, &caller.name]).await?
             }
             Err(_) => self.db.all(set, args![session, 1]).await?,
         };

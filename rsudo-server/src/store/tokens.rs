@@ -43,7 +43,7 @@ fn entry_for(event: &str, token: &TokenInfo) -> Entry {
 }
 
 /// The earlier of two times, where 0 means never.
-fn earlier(a: u64, b: u64) -> u64 {
+pub fn earlier(a: u64, b: u64) -> u64 {
     [a, b].into_iter().filter(|time| *time != 0).min().unwrap_or(0)
 }
 

@@ -51,7 +51,7 @@ async fn a_cookie_counts_only_from_the_dashboard(db: Database) {
         (csrf.clone() + OURS, 200),
         (csrf.clone() + &public, 200),
         (OURS.into(), 403),
-        (others + OURS, 403),
+        (others + OURS, 401),
         (String::new(), 403),
     ] {
         let headers = cookie.clone() + &rest;
@@ -67,7 +67,16 @@ async fn a_cookie_counts_only_from_the_dashboard(db: Database) {
         assert_eq!(site.post("session", &origin, &json!({"secret": token})).await.status, 403);
     }
     assert_eq!(site.get("events", &cookie).await.status, 403);
-    assert!(site.get("events", &(cookie.clone() + OURS)).await.text.contains("is a WebSocket"));
+    assert_eq!(site.get("events", &(cookie.clone() + OURS)).await.status, 403);
+    let offer = csrf.replace("X-Rsudo-CSRF:", "Sec-WebSocket-Protocol: rsudo,");
+    assert!(
+        site.get("events", &(cookie.clone() + OURS + &offer)).await.text.contains("is a WebSocket")
+    );
+    // Any other port of this name is sent the cookie, and can do nothing with it.
+    let value = cookie.trim().rsplit('=').next().unwrap();
+    assert_eq!(site.get("me", &bearer(value)).await.status, 401);
+    assert_eq!(site.sign_in(value).await.status, 401);
+    assert!(site.get("session", &cookie).await.json()["csrf"].is_null());
     // A bad token does not fall back to the cookie.
     assert_eq!(site.get("me", &(cookie + &csrf + &bearer("x"))).await.status, 401);
 }
@@ -96,6 +105,8 @@ async fn a_link_signs_in_once_and_adds_one_device(db: Database) {
     let dana = site.browser(&code).await;
     assert_eq!(site.sign_in(&code).await.status, 401);
     assert!(!(site.read("log") + &site.read("audit.log")).contains(&code));
+    let early =
+        bearer(site.post("tokens", &dana, &json!({})).await.json()["token"].as_str().unwrap());
     let device = || json!({"key": new_key().public_key().to_openssh().unwrap()});
     assert_eq!(site.post("session/device", &dana, &json!({"key": "x"})).await.status, 400);
     let added = site.post("session/device", &dana, &device()).await.json();
@@ -105,8 +116,18 @@ async fn a_link_signs_in_once_and_adds_one_device(db: Database) {
     for headers in [&dana, &writer, &reader] {
         assert_eq!(site.post("session/device", headers, &device()).await.status, 403);
     }
+    assert_eq!(site.get("me", &early).await.status, 200);
     site.json(&["approver", "remove", "dana"]);
     assert_eq!(site.get("me", &dana).await.status, 401);
+    assert_eq!(site.get("me", &early).await.status, 401);
+
+    // A link goes with the administrator who made it.
+    let erin = site.browser(&site.link_code(&["erin", "--role", "admin"])).await;
+    assert_eq!(site.post("session/device", &erin, &device()).await.status, 200);
+    let made = site.post("links", &erin, &json!({"name": "spare"})).await.json();
+    site.json(&["approver", "remove", "erin"]);
+    let spare = made["link"].as_str().unwrap().rsplit('/').next().unwrap();
+    assert_eq!(site.sign_in(spare).await.status, 401);
 
     let scoped = bearer(&site.token(&["--role", "admin", "--scope", "acme/*"]));
     assert_eq!(site.post("links", &scoped, &json!({"name": "a", "scope": "*"})).await.status, 403);

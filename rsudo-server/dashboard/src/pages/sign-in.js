@@ -1,4 +1,4 @@
-import { call, session } from "../api.js";
+import { call, openSession, session } from "../api.js";
 import { device, sign } from "../device.js";
 import { quote } from "../document.js";
 import { button, code, field, fill, form, h } from "../dom.js";
@@ -25,7 +25,7 @@ export const signIn = (root) =>
 
     /** @param {string} secret */
     async function open(secret) {
-      Object.assign(session, await call("POST", "session", { secret }));
+      await openSession(secret);
       if (session.may_add_device) history.replaceState(null, "", "#/device");
       resolve();
     }
