@@ -131,3 +131,7 @@ clean:
 include rsudo-server/dashboard/dashboard.mk
 include editors/editors.mk
 include rsudo-tray/tray.mk
+include packaging/packaging.mk
+include selinux/selinux.mk
+include fuzz/fuzz.mk
+include tests/ansible/ansible.mk
