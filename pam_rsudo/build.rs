@@ -6,6 +6,9 @@ use std::process::Command;
 fn main() {
     // libpam unloads its modules, and Rust's standard library does not survive that everywhere.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
+    if var("CARGO_PKG_NAME").is_ok_and(|name| name == "nss_rsudo") {
+        println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libnss_rsudo.so.2");
+    }
     // A private copy of the unwinder spares every sudo the loading of libgcc_s.
     if var("CARGO_CFG_TARGET_ENV").is_ok_and(|libc| libc == "gnu") {
         println!("cargo::rustc-link-lib=static:-bundle,+whole-archive=gcc_eh");

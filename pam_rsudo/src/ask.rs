@@ -34,7 +34,9 @@ pub fn wait_for_answer(case: &Case, request: &Request) -> std::result::Result<Do
         &summary,
         request.expires,
     );
-    // Only `rsudo status` reads this.
+    // Only `rsudo status` reads these. A caller who kills their sudos must not fill /run with them.
+    let earlier = Entry::all(State::Pending).unwrap_or_default();
+    earlier.iter().filter(|left| left.sudo().is_none()).for_each(|left| drop(left.remove()));
     let _ = entry.add();
     let answer = wait(case, request, relay, &signals);
     let _ = entry.remove();

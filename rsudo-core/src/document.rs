@@ -5,7 +5,7 @@
 
 use crate::fields::{Reader, Writer};
 use crate::grant::check_reason;
-use crate::pattern::{MAX_PATTERNS, Pattern};
+use crate::pattern::{self, Pattern};
 use crate::request::{self, Request, Subject};
 use crate::signature::{self, APPROVAL_NAMESPACE, REQUEST_NAMESPACE};
 use crate::text::{quote, unquote_str};
@@ -86,11 +86,10 @@ impl Decision {
     /// Refuses a decision that offers more than `request` asks for, or that no reader would accept.
     pub fn check_against(&self, request: &Request) -> Result<()> {
         let fault = |cause: String| Err(Kind::Usage.because(cause));
-        if !(1..=256).contains(&self.approver.len()) || self.commands.len() > MAX_PATTERNS {
-            return fault(
-                "a decision takes a name of 1 to 256 bytes and at most 64 patterns".into(),
-            );
+        if !(1..=256).contains(&self.approver.len()) {
+            return fault("a decision takes a name of 1 to 256 bytes".into());
         }
+        pattern::check_list(&self.commands)?;
         self.comment.as_deref().map_or(Ok(()), check_reason)?;
         match &request.subject {
             _ if self.duration.is_none() && self.commands.is_empty() => Ok(()),

@@ -10,6 +10,16 @@ use std::str::FromStr;
 pub const MAX_PATTERN_BYTES: usize = 4096;
 /// The most patterns in one grant or request.
 pub const MAX_PATTERNS: usize = 64;
+/// The most that those may add up to. Comparing two lists takes the product of their sizes.
+pub const MAX_LIST_BYTES: usize = 16 * 1024;
+
+pub fn check_list(patterns: &[Pattern]) -> Result<()> {
+    let size: usize = patterns.iter().map(Pattern::size).sum();
+    if patterns.len() > MAX_PATTERNS || size > MAX_LIST_BYTES {
+        return Err(Kind::Usage.because("there can be at most 64 patterns, of 16 KiB together"));
+    }
+    Ok(())
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Piece {
@@ -132,9 +142,12 @@ impl Pattern {
         Self { program: Word::literal(&command.program), arguments, open_ended: false }.bounded()
     }
 
+    fn size(&self) -> usize {
+        std::iter::once(&self.program).chain(&self.arguments).map(|word| word.0.len() + 1).sum()
+    }
+
     fn bounded(self) -> Result<Self> {
-        let words = std::iter::once(&self.program).chain(&self.arguments);
-        if words.map(|word| word.0.len() + 1).sum::<usize>() > MAX_PATTERN_BYTES {
+        if self.size() > MAX_PATTERN_BYTES {
             let cause = format!("a pattern may be at most {MAX_PATTERN_BYTES} bytes long");
             return Err(Kind::Usage.because(cause));
         }

@@ -3,7 +3,7 @@
 use crate::command::{Command, MAX_COMMAND_BYTES, RunAs};
 use crate::fields::{Reader, Writer};
 use crate::grant::{check_reason, read_run_as, write_run_as};
-use crate::pattern::{MAX_PATTERNS, Pattern};
+use crate::pattern::{self, Pattern};
 use crate::sudo_args::is_variable;
 use crate::text::{excerpt, hex, quote, quote_words, unhex, unquote, unquote_str, unquote_words};
 use crate::time::{Duration, Timestamp};
@@ -151,8 +151,8 @@ impl Request {
                 Some(&command.run_as)
             }
             Subject::Window(window) => {
-                let count = window.commands.len();
-                require((1..=MAX_PATTERNS).contains(&count), "a window takes 1 to 64 patterns")?;
+                require(!window.commands.is_empty(), "a window takes 1 to 64 patterns")?;
+                pattern::check_list(&window.commands)?;
                 window.run_as.as_ref()
             }
         };

@@ -1,6 +1,6 @@
 //! The arguments of `rsudo-grant`. Its man pages and completions are made from this file.
 
-use clap::{ArgGroup, Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use rsudo_core::grant::MAX_USES;
 use rsudo_core::pattern::Pattern;
 use rsudo_core::time::Duration;
@@ -118,6 +118,14 @@ pub enum Command {
     /// Remove every key that is trusted under a name
     Untrust { name: String },
 
+    /// Find out whether a file would be accepted, before it is put in place
+    Validate {
+        /// What the file is meant to be
+        kind: FileKind,
+        /// The file, or - for standard input
+        file: PathBuf,
+    },
+
     /// Wire rsudo into PAM, sudoers and nsswitch
     ///
     /// Gives nobody new rights, apart from members of the group rsudo and users enrolled before. It
@@ -179,4 +187,11 @@ pub struct Trust {
     /// Not after this time, in UTC
     #[arg(long, value_name = "YYYYMMDD[HHMM[SS]]")]
     pub valid_before: Option<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum FileKind {
+    Config,
+    Approvers,
+    RevokedKeys,
 }

@@ -6,7 +6,7 @@ use crate::{enroll, listing, revoke, watch, wiring};
 use rsudo_core::command::RunAs;
 use rsudo_core::config::Config;
 use rsudo_core::grant::{Grant, Holder, Scope, check_reason};
-use rsudo_core::pattern::{MAX_PATTERNS, Pattern};
+use rsudo_core::pattern::{self, Pattern};
 use rsudo_core::sudoers::STANDARD_PATH;
 use rsudo_core::text::{quote, shell_quote};
 use rsudo_core::time::Duration;
@@ -97,9 +97,7 @@ fn pin_commands(
     holder: Option<&Account>,
     config: &Config,
 ) -> Result<Vec<Pattern>> {
-    if patterns.len() > MAX_PATTERNS {
-        return Err(Kind::Usage.because(format!("a grant takes at most {MAX_PATTERNS} patterns")));
-    }
+    pattern::check_list(&patterns)?;
     let search_path =
         sudoers::search_path().map_or_else(|_| STANDARD_PATH.into(), |path| path.folders);
     let pin = |pattern| {

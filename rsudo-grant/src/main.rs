@@ -11,6 +11,7 @@ mod output;
 mod revoke;
 mod setup;
 mod trust;
+mod validate;
 mod watch;
 mod wiring;
 
@@ -58,6 +59,7 @@ fn run(cli: Cli) -> Result<Report> {
         Command::Status { user } => listing::status(user.as_deref()),
         Command::List => listing::list(),
         Command::Check => Ok(check::run()),
+        Command::Validate { kind, file } => validate::run(kind, &file),
         Command::Watch => watch::run(),
         // The way out has to work whatever state the configuration is in.
         Command::Revoke(which) => revoke::run(&which, &config::load().config),

@@ -172,7 +172,9 @@ fn read_public_key(path: &Path) -> Result<KeyData> {
 
 fn read_text(source: impl Read) -> std::io::Result<String> {
     let mut bytes = Vec::new();
-    source.take(MAX_KEY_FILE_BYTES).read_to_end(&mut bytes)?;
+    if source.take(MAX_KEY_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_KEY_FILE_BYTES {
+        return Err(std::io::Error::other("it is larger than 64 KiB, and so is no key"));
+    }
     Ok(text::decode(&bytes))
 }
 

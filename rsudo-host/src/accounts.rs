@@ -58,7 +58,17 @@ impl Account {
     }
 
     pub fn is_in_any(&self, groups: &[String]) -> bool {
-        groups.iter().any(|group| self.is_in(group).unwrap_or(false))
+        // The local file comes first, so that a directory that hangs or fails over one of these
+        // names does not keep out a local administrator.
+        let local = std::fs::read("/etc/group").unwrap_or_default();
+        let is_in_local = |line: &str| match line.split(':').collect::<Vec<_>>()[..] {
+            [name, _, gid, _] if groups.iter().any(|group| group == name) => {
+                number(gid).is_ok_and(|gid| self.has_gid(gid))
+            }
+            _ => false,
+        };
+        String::from_utf8_lossy(&local).lines().any(is_in_local)
+            || groups.iter().any(|group| self.is_in(group).unwrap_or(false))
     }
 }
 

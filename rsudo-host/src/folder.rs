@@ -165,6 +165,12 @@ impl Folder {
         renameat(&self.fd, from, &self.fd, to).map_err(failed("write", self.path(to)))
     }
 
+    /// Moves a file into `other`, or failing that removes it.
+    pub fn hand_over(&self, name: &str, other: &Self) -> Result<()> {
+        let moved = renameat(&self.fd, name, &other.fd, name);
+        moved.map_err(failed("write", other.path(name))).inspect_err(|_| drop(self.remove(name)))
+    }
+
     /// Removes a file or an empty folder, and says whether it was there.
     pub fn remove(&self, name: &str) -> Result<bool> {
         let removed = match unlinkat(&self.fd, name, UnlinkatFlags::NoRemoveDir) {

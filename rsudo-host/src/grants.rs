@@ -193,7 +193,10 @@ impl Shelf {
             // Made now, so that ending the grant needs as little of a full disk as can be.
             self.folder.ensure_child(ENDED, 0o755)?;
             let token = grant.seal(&key)?;
-            self.folder.write(&format!("{id}.key"), &key, 0o600)?;
+            let drafts =
+                Folder::ensure(paths::RUN, 0o755)?.ensure_child(paths::KEY_DRAFTS, 0o700)?;
+            drafts.write(&format!("{id}.key"), &key, 0o600)?;
+            drafts.hand_over(&format!("{id}.key"), &self.folder)?;
             if grant.scope.uses.is_some() {
                 self.folder.write(&format!("{id}.uses"), USES_HEADER.as_bytes(), 0o644)?;
             }

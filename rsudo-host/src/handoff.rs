@@ -62,7 +62,7 @@ pub enum Reply {
 }
 
 impl Errand {
-    fn text(&self) -> String {
+    pub fn text(&self) -> String {
         let mut out = Writer::versioned(VERSION);
         out.each("Timeout", self.timeout);
         out.field("Quiet", self.quiet);
@@ -83,7 +83,7 @@ impl Errand {
         out.finish()
     }
 
-    fn parse(text: &str) -> Result<Self> {
+    pub fn parse(text: &str) -> Result<Self> {
         let mut fields = Reader::versioned(text, VERSION)?;
         let timeout = fields.optional("Timeout", str::parse)?;
         let quiet = fields.required("Quiet", |value| Ok(value == "true"))?;

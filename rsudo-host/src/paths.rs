@@ -14,6 +14,9 @@ pub const STATE: &str = "/var/lib/rsudo";
 pub const HOST_ID: &str = "host-id";
 /// In [`STATE`].
 pub const HOST_KEY: &str = "host.key";
+/// In [`RUN`] and in [`STATE`]. A key is written here first, because SELinux gives a file the type
+/// of the folder that it was made in.
+pub const KEY_DRAFTS: &str = "key-drafts";
 
 /// Named to come last, since in sudoers the last match wins.
 pub const DROP_IN: &str = "/etc/sudoers.d/zz-rsudo";

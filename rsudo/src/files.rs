@@ -39,9 +39,9 @@ pub fn write_private(path: &Path, text: &str) -> Result<()> {
         .map_err(|error| fault("write", path, error))
 }
 
-/// A file with mode 0600 beside `path`, holding `text`.
-fn draft(path: &Path, text: &str) -> io::Result<NamedTempFile> {
-    let folder = path.parent().ok_or(io::ErrorKind::IsADirectory)?;
+/// A file with mode 0600 in the same folder as `neighbour`, holding `text`.
+fn draft(neighbour: &Path, text: &str) -> io::Result<NamedTempFile> {
+    let folder = neighbour.parent().ok_or(io::ErrorKind::IsADirectory)?;
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
     let mut draft = NamedTempFile::new_in(folder)?;
     draft.write_all(text.as_bytes())?;
@@ -50,7 +50,13 @@ fn draft(path: &Path, text: &str) -> io::Result<NamedTempFile> {
 
 /// Makes a private file unless the name is taken, and says whether it did.
 pub fn create(path: &Path, text: &str) -> Result<bool> {
-    match draft(path, text).map_err(|error| fault("create", path, error))?.persist_noclobber(path) {
+    create_by_way_of(path, path, text)
+}
+
+/// The same, with the file first written beside `neighbour`.
+pub fn create_by_way_of(neighbour: &Path, path: &Path, text: &str) -> Result<bool> {
+    let draft = draft(neighbour, text).map_err(|error| fault("create", path, error))?;
+    match draft.persist_noclobber(path) {
         Ok(_) => Ok(true),
         Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
         Err(failure) => Err(fault("create", path, failure.error)),

@@ -76,7 +76,8 @@ pub fn for_host() -> Result<PrivateKey> {
     let state = Folder::ensure(paths::STATE, 0o755)?;
     let path = state.path(paths::HOST_KEY);
     if state.examine(paths::HOST_KEY, 0o600)?.is_none() {
-        files::create(&path, &generate()?)?;
+        let drafts = state.ensure_child(paths::KEY_DRAFTS, 0o700)?;
+        files::create_by_way_of(&drafts.path(paths::HOST_KEY), &path, &generate()?)?;
         state.sync()?;
     }
     let contents = state.read(paths::HOST_KEY, 0o600)?.ok_or_else(|| files::missing(&path))?;

@@ -3,38 +3,70 @@
 use std::fs::{self, File};
 use std::sync::mpsc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rsudo_client::{Event, Session, Trust};
 use rsudo_core::document::{Answer, Decision, Document};
 use rsudo_core::signature::APPROVAL_NAMESPACE;
 use rsudo_core::ssh_key::{HashAlg, PrivateKey, SshSig};
-use rsudo_tests::{Host, Server};
+use rsudo_tests::{Host, Server, launch};
 
 use crate::grants::{SUDO_TRUE, UNWIRE, WIRING};
-use crate::measure::{Snapshot, compare, time};
+use crate::measure::{Snapshot, compare, median, time};
 
 const SPENT: u32 = 100_000;
+const SPENT_FOLDER: &str = "/var/lib/rsudo/spent-v1";
 
-/// A host's disk is in memory, so the one sync that the target allows on top is not in the figure.
+/// Puts the spent approvals on the machine's own disk, since a host's is in memory.
+struct RealDisk(String);
+
+impl RealDisk {
+    fn mount(host: &Host) -> RealDisk {
+        let target = launch::target_dir().display().to_string();
+        let folder = format!("{target}/bench-disk");
+        host.sh(&format!(
+            "mount -o remount,bind,rw '{target}' && rm -rf '{folder}' && \
+             mkdir -m 700 '{folder}' {SPENT_FOLDER} && mount --bind '{folder}' {SPENT_FOLDER}"
+        ));
+        RealDisk(folder)
+    }
+}
+
+impl Drop for RealDisk {
+    fn drop(&mut self) {
+        fs::remove_dir_all(&self.0).unwrap();
+    }
+}
+
+/// The target allows one sync on top, so one is timed in each round and taken off.
 pub fn signed(host: &Host) {
+    let _disk = RealDisk::mount(host);
     let (bob, key) = (host.enrolled("bob"), read_key(&host.approver("dana").key));
     let mut request = Document::parse(bob.request("true").as_bytes()).unwrap().request().clone();
     let client_key = read_key("/home/bob/.config/rsudo/client.key");
 
     // The worst case: all in the folder that the new ones go to.
-    let folder = format!("/var/lib/rsudo/spent-v1/{}", request.expires.0 / 3600);
+    let folder = format!("{SPENT_FOLDER}/{}", request.expires.0 / 3600);
     fs::create_dir_all(&folder).unwrap();
     (0..SPENT).for_each(|n| drop(File::create(format!("{folder}/{n:032x}")).unwrap()));
 
-    against_nopasswd(host, "rsudo --signed / NOPASSWD, 100,000 spent", 2.0, || {
+    host.sh("sync");
+    let mut syncs = Vec::new();
+    against_nopasswd(host, "--signed less a sync / NOPASSWD, 100,000 spent", 2.0, || {
+        File::create(format!("{folder}/sync-{}", syncs.len())).unwrap();
+        let started = Instant::now();
+        File::open(&folder).unwrap().sync_all().unwrap();
+        let sync = started.elapsed();
+        syncs.push(sync);
+
         request.nonce = rsudo_host::identity::random().unwrap();
         let mut document = Document::sign(request.clone(), &client_key).unwrap();
         let (decision, signature) = approve(&document, &key);
         document.add(decision, signature).unwrap();
         fs::write("/tmp/token", document.armored()).unwrap();
-        time(&bob, &["/usr/bin/rsudo", "--signed", "/tmp/token"])
+        time(&bob, &["/usr/bin/rsudo", "--signed", "/tmp/token"]).saturating_sub(sync)
     });
+    eprintln!("{:15} (the sync took {:.2?})", "", median(&mut syncs));
 }
 
 pub fn live(host: &Host) {

@@ -4,7 +4,9 @@
 mod approvals;
 mod dashboard;
 mod grants;
+mod growth;
 mod measure;
+mod peers;
 mod service;
 
 use std::process::ExitCode;
@@ -27,6 +29,8 @@ const BENCHMARKS: &[Benchmark] = &[
     Benchmark { name: "watch", sudos: &[Sudo::Classic], run: service::watch },
     Benchmark { name: "signed", sudos: &Sudo::ALL, run: approvals::signed },
     Benchmark { name: "live", sudos: &Sudo::ALL, run: approvals::live },
+    Benchmark { name: "peers", sudos: &Sudo::ALL, run: peers::peers },
+    Benchmark { name: "growth", sudos: &[Sudo::Classic], run: growth::tenfold },
     Benchmark { name: "dashboard", sudos: &[Sudo::Classic], run: dashboard::speed },
 ];
 

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use rsudo_tests::{Host, User};
 
+/// Every command is told of this agent, so that the environments are alike.
+pub const AGENT_SOCKET: &str = "/tmp/agent";
 const WARM_UP: usize = 20;
 const ROUNDS: usize = 1000;
 
@@ -40,7 +42,7 @@ pub fn compare(
     }
 }
 
-fn median(times: &mut [Duration]) -> Duration {
+pub fn median(times: &mut [Duration]) -> Duration {
     times.sort();
     times[times.len() / 2]
 }
@@ -50,6 +52,7 @@ pub fn time(user: &User, words: &[&str]) -> Duration {
     let mut command = Command::new(words[0]);
     command.args(&words[1..]).uid(user.uid).gid(user.gid).current_dir(&user.home);
     command.env_clear().envs([("PATH", "/usr/bin"), ("HOME", &user.home)]);
+    command.env("SSH_AUTH_SOCK", AGENT_SOCKET);
     command.stdin(Stdio::null()).stdout(Stdio::null());
     // Progress lines would bury the results.
     command.stderr(fs::File::create("/tmp/stderr").unwrap());
@@ -95,10 +98,19 @@ pub fn report(host: &Host, what: &str, measured: &str, target: &str, met: bool) 
 }
 
 impl Comparison {
-    pub fn report(&self, host: &Host, what: &str, most: f64) {
+    fn ratio(&self) -> (f64, String) {
         let [subject, baseline] = [self.subject, self.baseline].map(|t| t.as_secs_f64() * 1e3);
         let ratio = subject / baseline;
-        let measured = format!("{ratio:.3} ({subject:.2} / {baseline:.2} ms)");
+        (ratio, format!("{ratio:.3} ({subject:.2} / {baseline:.2} ms)"))
+    }
+
+    pub fn report(&self, host: &Host, what: &str, most: f64) {
+        let (ratio, measured) = self.ratio();
         report(host, what, &measured, &format!("<= {most}"), ratio <= most);
+    }
+
+    /// For a comparison that has no target.
+    pub fn tell(&self, host: &Host, what: &str) {
+        row([host.sudo.name(), what, &self.ratio().1, "", ""]);
     }
 }

@@ -2,12 +2,14 @@
 //! Run it with `make e2e`; see `docs/testing.md`.
 
 mod administrators;
+mod advisories;
 mod ansible;
 mod approval;
 mod audit;
 mod ceiling;
 mod check;
 mod command_lines;
+mod compatibility;
 mod configuration;
 mod dashboard;
 mod editors;
@@ -20,6 +22,7 @@ mod harness;
 mod held;
 mod install;
 mod libraries;
+mod limits;
 mod loopholes;
 mod remote;
 mod scope;

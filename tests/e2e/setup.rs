@@ -2,6 +2,7 @@
 
 use rsudo_tests::*;
 
+use crate::faults::sweep::{Call, KILL, sample};
 use crate::support::*;
 
 /// Every file that sudo's wiring is in, or that must be left alone.
@@ -168,9 +169,9 @@ fn undo_works_with_the_module_gone_and_the_configuration_broken(host: &FreshHost
     assert_same(&fingerprint(host, WIRING), &before);
 }
 
-/// Stops `command` at each system call that changes a file, by a kill and by an error. Every time,
-/// bob must stay out, alice must get in, and running it again must finish the job.
-fn interrupt_at_each_step(host: &Host, bob: &User, command: &str) {
+/// Stops `command` at each chosen system call, by a kill and by an error. Every time, bob must stay
+/// out, alice must get in, and running it again must finish the job.
+fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
     let state = "etc/{pam.d,sudoers.d,nsswitch.conf,authselect,rsudo*,passwd,shadow,group,gshadow} \
                  var/lib/rsudo run/rsudo";
     host.sh(&format!("cd / && tar --ignore-failed-read -cf /tmp/start.tar {state} 2>/dev/null"));
@@ -183,18 +184,15 @@ fn interrupt_at_each_step(host: &Host, bob: &User, command: &str) {
 
     strace("").succeeds();
     let finished = wiring();
-    let is_step = |call: &str| {
-        ["rename", "unlink", "mkdir", "clone", "vfork"].iter().any(|name| call.starts_with(name))
-            || (call.starts_with("write(") && call.contains("</etc/"))
-    };
-    let calls = traced_calls(&host.read("/tmp/trace"));
-    let steps: Vec<_> = calls.iter().filter(|(call, _)| is_step(call)).collect();
-    assert!(steps.len() >= 4, "only {} steps were found", steps.len());
+    let calls = choose(host, Call::all_in(&host.read("/tmp/trace")));
+    assert!(calls.len() >= 4, "only {} calls were found", calls.len());
 
-    for (call, inject) in steps {
-        for fault in ["signal=KILL", "error=ENOSPC"] {
-            println!("{fault} at {call}");
-            strace(&inject(fault)).never_says("panicked");
+    for call in calls {
+        for fault in [KILL, "error=ENOSPC"] {
+            let outcome = strace(&call.inject(fault));
+            if outcome.never_says("panicked").success() {
+                assert_same(&wiring(), &finished);
+            }
             for line in ["sudo -S id -u", "sudo -S -i id -u"] {
                 bob.run_with_password(line).fails();
                 host.alice.run_with_password(line).prints("0").never_says("sudoers");
@@ -205,24 +203,39 @@ fn interrupt_at_each_step(host: &Host, bob: &User, command: &str) {
     }
 }
 
-fn interrupt_everything(host: &Host) {
+type Choice = fn(&Host, Vec<Call>) -> Vec<Call>;
+
+fn those_that_change_a_file(_: &Host, mut calls: Vec<Call>) -> Vec<Call> {
+    calls.retain(|Call { line, .. }| {
+        ["rename", "unlink", "mkdir", "clone", "vfork"].iter().any(|name| line.starts_with(name))
+            || (line.starts_with("write(") && line.contains("</etc/"))
+    });
+    calls
+}
+
+fn interrupt_everything(host: &Host, choose: Choice) {
     // bob is enrolled from an earlier setup, so the drop-in gives him rights the moment it exists.
     host.sh("rsudo-grant setup");
     let bob = host.enrolled("bob");
     host.sh("rsudo-grant setup --undo");
 
     for command in ["setup", "unenroll bob", "enroll bob", "setup --undo"] {
-        interrupt_at_each_step(host, &bob, &format!("rsudo-grant {command}"));
+        interrupt(host, &bob, &format!("rsudo-grant {command}"), choose);
     }
 }
 
 #[apply(each_sudo)]
 fn no_interruption_on_debian_opens_root_or_locks_anyone_out(host: &FreshHost) {
-    interrupt_everything(host);
+    interrupt_everything(host, those_that_change_a_file);
 }
 
 #[apply(each_sudo)]
 fn no_interruption_on_fedora_opens_root_or_locks_anyone_out(host: &FreshHost) {
     lay_out_as_fedora(host);
-    interrupt_everything(host);
+    interrupt_everything(host, those_that_change_a_file);
+}
+
+#[apply(classic_sudo)]
+fn nor_do_faults_in_any_other_system_call(host: &FreshHost) {
+    interrupt_everything(host, sample);
 }

@@ -82,16 +82,3 @@ impl<'a> Hold<'a> {
 pub fn fill(host: &Host, folder: &str) {
     host.root.run(&format!("cat /dev/zero >{folder}/filler")).says("No space left");
 }
-
-/// Each system call of a trace from `strace -o`, with the option that makes strace tamper with it.
-pub fn traced_calls(trace: &str) -> Vec<(String, impl Fn(&str) -> String + use<>)> {
-    let mut counts = std::collections::HashMap::new();
-    let calls = trace.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_lowercase()));
-    calls
-        .map(|line| {
-            let name = line.split('(').next().unwrap().to_owned();
-            let nth = *counts.entry(name.clone()).and_modify(|n| *n += 1).or_insert(1);
-            (line.to_owned(), move |fault: &str| format!("-e inject={name}:{fault}:when={nth}"))
-        })
-        .collect()
-}

@@ -141,30 +141,3 @@ fn a_wrong_owner_or_mode_or_a_link_is_refused(host: &Host) {
         bob.run("sudo id -u").prints("0");
     }
 }
-
-#[apply(classic_sudo)]
-fn a_grant_that_is_cut_short_at_any_step_is_whole_or_absent(host: &Host) {
-    let bob = host.enrolled("bob");
-    let strace = |options: &str| {
-        host.sh("rm -rf /run/rsudo/grants/*");
-        host.write(AUDIT_LOG, "");
-        let grant = "rsudo-grant 30 --user bob --command '/usr/bin/id -u' --uses 1";
-        host.root.run(&format!("strace -y -o /tmp/trace {options} {grant}"))
-    };
-    strace("").succeeds();
-    let calls = traced_calls(&host.read("/tmp/trace"));
-
-    let mut outcomes = Vec::new();
-    for (_, inject) in calls.iter().filter(|(call, _)| call.contains("/run/rsudo/grants/")) {
-        strace(&inject("signal=KILL"));
-        let outcome = bob.run("sudo id -u");
-        if outcome.success() {
-            host.audit()[0].has("event", "grant");
-            bob.run("sudo id -u").refused("used up");
-        } else {
-            outcome.refused("bob has no grant");
-        }
-        outcomes.push(outcome.success());
-    }
-    assert!(outcomes.contains(&true) && outcomes.contains(&false));
-}

@@ -40,9 +40,13 @@ impl Trust {
         let Some(path) = path else { return Ok(Self::System) };
         let mut bytes = Vec::new();
         std::fs::File::open(path)
-            .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes))
+            .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+            .and_then(|size| match size as u64 > MAX_FILE_BYTES {
+                true => Err(std::io::Error::other("it is larger than 4 MiB")),
+                false => Ok(()),
+            })
             .map_err(|error| Kind::Usage.because(format!("cannot read the certificate: {error}")))
-            .and_then(|_| Self::from_pem(&bytes))
+            .and_then(|()| Self::from_pem(&bytes))
             .map_err(|error| error.at(path.display()))
     }
 

@@ -9,6 +9,9 @@ use crate::time::Duration;
 use crate::{Error, Kind, text};
 use toml::de::{DeTable, DeValue};
 
+/// Every gated sudo parses these files, which takes many times their size in memory.
+pub const MAX_FILE_BYTES: usize = 256 * 1024;
+
 /// Whose file a layer is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Owner {
@@ -88,12 +91,14 @@ impl Config {
     /// Lays a file over this configuration. Every key that can be read is applied even if others
     /// cannot, so that one mistake does not hide who the administrators are.
     pub fn merge(&mut self, path: &str, contents: &[u8], owner: Owner) -> Findings {
-        let text = text::decode(contents);
-        let place = |offset: usize| {
-            let newlines = text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
-            format!("{path}:{}", newlines + 1)
-        };
         let mut findings = Findings::default();
+        if contents.len() > MAX_FILE_BYTES {
+            findings.errors.push(Kind::Usage.because("the file is larger than 256 KiB").at(path));
+            return findings;
+        }
+        let text = text::decode(contents);
+        let newlines: Vec<_> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let place = |offset| format!("{path}:{}", newlines.partition_point(|at| *at < offset) + 1);
         let (mut root, syntax_errors) = DeTable::parse_recoverable(&text);
         let readable;
         if !syntax_errors.is_empty() {

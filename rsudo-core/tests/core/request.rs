@@ -66,6 +66,7 @@ fn each_limit_holds_at_its_boundary() {
     let named = |length| Request { user: "a".repeat(length), ..request() };
     let reasoned = |length| Request { reason: Some("a".repeat(length)), ..request() };
     let scoped = |count| window_request(60, &vec!["/p"; count]);
+    let spelled = |count| window_request(60, &vec![&*"p".repeat(4095); count]);
     let passing = |variable| request_for(Command { variables: words(variable), ..command("/p") });
     let inside = |path: &str| request_for(Command { directory: path.into(), ..command("/p") });
     let cases = [
@@ -76,6 +77,7 @@ fn each_limit_holds_at_its_boundary() {
         (named(1), named(0), "empty"),
         (reasoned(1000), reasoned(1001), "1000 bytes"),
         (scoped(64), scoped(65), "64 patterns"),
+        (spelled(4), spelled(5), "16 KiB together"),
         (passing("A="), passing("A"), "NAME=value"),
         (inside("/"), inside("home"), "absolute path"),
         (request_for(command("/p")), request_for(command("p")), "absolute path"),

@@ -85,8 +85,13 @@ fn read_target(argument: &str) -> Result<(String, Option<Invite>)> {
     let mut input = argument.as_bytes().to_vec();
     if argument == "-" {
         input.clear();
-        let read = std::io::stdin().take(MAX_INPUT_BYTES).read_to_end(&mut input);
+        let read = std::io::stdin().take(MAX_INPUT_BYTES + 1).read_to_end(&mut input);
         read.map_err(|error| Kind::Usage.because(error.to_string()).at("standard input"))?;
+        if input.len() as u64 > MAX_INPUT_BYTES {
+            return Err(
+                Kind::Usage.because("standard input is larger than 32 KiB, and so is no invite")
+            );
+        }
     }
     let text = decode(&input);
     if Invite::is_meant(&text) {

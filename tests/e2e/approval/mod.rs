@@ -22,7 +22,7 @@ fn cast(host: &Host) -> (User, Approver) {
 }
 
 /// Hands a token straight to the module, as a requester would who skips `rsudo` and its checks.
-fn present(sudo: Run, token: &str) -> Outcome {
+pub fn present(sudo: Run, token: &str) -> Outcome {
     let errand = Errand { task: Task::Present(token.to_owned()), timeout: None, quiet: true };
     let handoff = Handoff::create(&errand).unwrap();
     sudo.env(handoff::VARIABLE, &handoff.value()).run()

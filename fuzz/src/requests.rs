@@ -1,0 +1,38 @@
+//! Requests, signed or not and however they were dressed, and the errand that carries one to sudo.
+
+use crate::{accepted, assert_plain};
+use rsudo_core::approval::Approval;
+use rsudo_core::approvers::Approvers;
+use rsudo_core::document::Document;
+use rsudo_core::request::Request;
+use rsudo_host::handoff::Errand;
+
+pub fn check(data: &[u8]) -> Option<()> {
+    let text = String::from_utf8_lossy(data);
+    document(data).or(request(&text)).or(errand(&text))
+}
+
+fn document(data: &[u8]) -> Option<()> {
+    let document = accepted(Document::parse(data))?;
+    let clean = document.armored();
+    clean.split('\n').for_each(assert_plain);
+    assert_eq!(Document::parse(clean.as_bytes()).as_ref(), Ok(&document));
+    let now = document.request().created;
+    assert!(accepted(Approval::verify(&document, &Approvers::default(), 1, now)).is_none());
+    Some(())
+}
+
+/// With no signature in the way, every field can be reached.
+fn request(text: &str) -> Option<()> {
+    let request = accepted(Request::parse(text))?;
+    assert_eq!(request.text(), text);
+    text.split('\n').for_each(assert_plain);
+    assert_plain(&request.summary());
+    Some(())
+}
+
+fn errand(text: &str) -> Option<()> {
+    let errand = accepted(Errand::parse(text))?;
+    assert_eq!(Errand::parse(&errand.text()), Ok(errand));
+    Some(())
+}

@@ -1,0 +1,16 @@
+# make faults    inject a fault at every system call, where `make test` takes a sample
+
+.PHONY: faults bench-tools
+
+faults:
+	RSUDO_TEST_FAULTS=all $(MAKE) e2e T=faults
+
+# The peer is unpacked, not installed: it is a PAM module, and only a throwaway host may load it.
+bench: bench-tools
+bench-tools: test-packages $(TARGET)/peers/pam_ssh_agent_auth.so
+	@scripts/install-packages time
+
+$(TARGET)/peers/pam_ssh_agent_auth.so:
+	rm -rf $(@D) && mkdir -p $(@D)
+	cd $(@D) && apt-get download -qq -o "APT::Sandbox::User=$$(id -un)" libpam-ssh-agent-auth && \
+		dpkg-deb --extract ./*.deb package && cp $$(find package -name $(@F)) .
