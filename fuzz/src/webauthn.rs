@@ -9,18 +9,19 @@ use rsudo_core::ssh_key::encoding::{Decode, Decoder, Encode};
 use rsudo_core::ssh_key::private::EcdsaKeypair;
 use rsudo_core::ssh_key::public::{KeyData, SkEcdsaSha2NistP256};
 use rsudo_core::ssh_key::{HashAlg, PrivateKey, SigningKey, SshSig};
+use rsudo_core::text::unhex;
 use sha2::{Digest, Sha256};
 use std::sync::LazyLock;
 
 const SITE: &str = "sudo.example.com";
 const MESSAGE: &[u8] = b"what the approver read";
 
-/// The private key 1, whose public key is the curve's base point.
+/// A key that was made for this file.
 static KEY: LazyLock<PrivateKey> = LazyLock::new(|| {
-    let point = "046b17d1f2e12c4247f8bce6e563a440f277037d812deb33a0f4a13945d898c296\
-                 4fe342e2fe1a7f9b8ee7eb4a7c0f9e162bce33576b315ececbb6406837bf51f5";
-    let point: [u8; 65] = rsudo_core::text::unhex(point).unwrap();
-    let scalar = [[0; 31].as_slice(), &[1]].concat();
+    let point = "0493addd127808192c7b2f4ce97e4c233bd38b13fba199c574cd278d705a1e42b5\
+                 6df8305f0df150dae974414f6d4a3402431e399355371fd311ad82c671a66e01";
+    let scalar = "4e3b838fcc934a12be1346332184c3c768a812152262fbf21d555f424a129869";
+    let (point, scalar) = (unhex::<65>(point).unwrap(), unhex::<32>(scalar).unwrap());
     let bytes = strings(&[b"nistp256", &point, &scalar]);
     EcdsaKeypair::decode(&mut Decoder::from_bytes(&bytes).unwrap()).unwrap().into()
 });

@@ -5,14 +5,15 @@
 
 use crate::listing::user_name;
 use crate::output::warn_on_error;
-use nix::sys::signal::Signal;
 use rsudo_core::config::Config;
 use rsudo_core::text::number;
 use rsudo_core::{Kind, Result};
 use rsudo_host::audit::Record;
+use rsudo_host::folder::list;
 use rsudo_host::process::{Environment, Process};
 use rsudo_host::running::{Entry, State, TAG_VARIABLE};
-use rsudo_host::{cgroup, failed, sys};
+use rsudo_host::{cgroup, failed};
+use rustix::process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open, pidfd_send_signal};
 use std::collections::HashSet;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -31,10 +32,11 @@ fn key(process: &Process) -> (i32, u64) {
 }
 
 pub fn all_processes() -> Result<Vec<Process>> {
-    let entries = std::fs::read_dir("/proc").map_err(failed("list", "/proc"))?;
-    let pids = entries.filter_map(|entry| number::<i32>(entry.ok()?.file_name().to_str()?).ok());
+    let entries = list("/proc").map_err(failed("list", "/proc"))?;
+    let pids = entries.iter().filter_map(|entry| number::<i32>(entry.file_name()?.to_str()?).ok());
+    // A process that cannot be read has usually just exited. One passing fault must not hide it.
     Ok(pids
-        .filter_map(|pid| Process::read(pid).ok())
+        .filter_map(|pid| Process::read(pid).or_else(|_| Process::read(pid)).ok())
         .filter(|process| !process.is_zombie)
         .collect())
 }
@@ -88,10 +90,18 @@ impl<'a> Family<'a> {
     }
 }
 
+/// The process is pinned before it is recognised, so that a reused pid is never hit. Where it cannot
+/// be pinned, as before Linux 5.3, that leaves a gap of microseconds.
 pub fn signal(process: &Process, signal: Signal) {
-    let is_still_it = || Process::find(process.pid, process.started_ms).is_some();
-    // One that is gone needs nothing, and one that stays shows up in the next look.
-    let _ = sys::signal_pinned(process.pid, signal, is_still_it);
+    let Some(pid) = Pid::from_raw(process.pid) else { return };
+    let pinned = pidfd_open(pid, PidfdFlags::empty());
+    if Process::find(process.pid, process.started_ms).is_some() {
+        // One that is gone needs nothing, and one that stays shows up in the next look.
+        let _ = match pinned {
+            Ok(pinned) => pidfd_send_signal(pinned, signal),
+            Err(_) => kill_process(pid, signal),
+        };
+    }
 }
 
 /// Ends the chosen admissions' processes, apart from this one and those that it runs under.
@@ -113,11 +123,11 @@ pub fn end_commands(is_meant: Selector, cause: &str, config: &Config) -> Result<
             // sudo leaves by itself once its command has, and restores the terminal on its way.
             let is_sudo = family.sudos.iter().any(|sudo| key(sudo) == key(process));
             if waited >= if is_sudo { GRACE + SUDO_GRACE } else { GRACE } {
-                signal(process, Signal::SIGKILL);
+                signal(process, Signal::KILL);
                 told.insert(key(process));
             } else if told.insert(key(process)) && !is_sudo {
-                signal(process, Signal::SIGTERM);
-                signal(process, Signal::SIGCONT);
+                signal(process, Signal::TERM);
+                signal(process, Signal::CONT);
             }
         }
         std::thread::sleep(Duration::from_millis(20));
@@ -191,12 +201,12 @@ pub fn tidy(config: &Config) -> Result<()> {
 
 /// The kernel refuses to remove a group that has a process in it.
 fn remove_empty_groups(group: &Path, in_use: &[String]) {
-    for entry in std::fs::read_dir(group).into_iter().flatten().flatten() {
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            remove_empty_groups(&entry.path(), in_use);
-            let name = entry.file_name().to_string_lossy().into_owned();
+    for entry in list(group).unwrap_or_default() {
+        if entry.is_dir() {
+            remove_empty_groups(&entry, in_use);
+            let name = entry.file_name().unwrap_or_default().to_string_lossy();
             if cgroup::tag_in(&name).is_some_and(|tag| !in_use.iter().any(|used| used == tag)) {
-                let _ = std::fs::remove_dir(entry.path());
+                let _ = std::fs::remove_dir(&entry);
             }
         }
     }

@@ -10,7 +10,6 @@ use crate::wiring::installation::{self, run as run_tool};
 use crate::wiring::{nsswitch, pam};
 use crate::{enroll, files, kill};
 use nix::libc::{AT_EUID, AT_UID, c_ulong};
-use nix::sys::signal::Signal;
 use rsudo_core::config::Config;
 use rsudo_core::sudoers::{GROUP, NETGROUP};
 use rsudo_core::{Kind, Result};
@@ -20,6 +19,7 @@ use rsudo_host::folder::Folder;
 use rsudo_host::grants::{Shelf, Slot, Trust};
 use rsudo_host::process::{Process, read_proc};
 use rsudo_host::{failed, guard, identity, paths};
+use rustix::process::Signal;
 use serde_json::json;
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
@@ -288,7 +288,7 @@ fn end_undecided_sudos() -> Result<()> {
                     .and_then(|shelf| shelf.mark_ended(identity::boot_ms()?)),
             );
         } else {
-            kill::signal(&process, Signal::SIGKILL);
+            kill::signal(&process, Signal::KILL);
         }
     }
     revoke::let_the_tick_pass();

@@ -11,9 +11,11 @@ use nix::sys::stat::{FileStat, Mode, fchmod, fstat, fstatat, mkdirat};
 use nix::unistd::{UnlinkatFlags, fsync, unlinkat};
 use rsudo_core::text::hex;
 use rsudo_core::{Error, Kind, Result};
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
@@ -211,22 +213,32 @@ pub fn read_root_file(path: impl AsRef<Path>) -> Result<Option<Vec<u8>>> {
     read_bounded(&file, path).map(Some)
 }
 
+/// The entries of any folder. `std::fs::read_dir` would panic if closing it failed.
+pub fn list(folder: impl AsRef<Path>) -> nix::Result<Vec<PathBuf>> {
+    let flags = OFlag::O_DIRECTORY | OFlag::O_CLOEXEC;
+    let mut paths = Vec::new();
+    for entry in Dir::open(folder.as_ref(), flags, Mode::empty())? {
+        match entry?.file_name().to_bytes() {
+            b"." | b".." => {}
+            name => paths.push(folder.as_ref().join(OsStr::from_bytes(name))),
+        }
+    }
+    Ok(paths)
+}
+
 /// The entries of a drop-in folder whose names `wanted` accepts, in order of name.
 pub fn drop_ins(folder: impl AsRef<Path>, wanted: impl Fn(&str) -> bool) -> Result<Vec<PathBuf>> {
     let folder = folder.as_ref();
-    let mut paths = Vec::new();
-    let entries = if_present(std::fs::read_dir(folder)).map_err(failed("list", folder))?;
+    let entries = if_present(list(folder)).map_err(failed("list", folder))?;
     if entries.is_none() && folder.is_symlink() {
         return Err(untrusted(folder, "is a link that leads nowhere"));
     }
-    for entry in entries.into_iter().flatten() {
-        let entry = entry.map_err(failed("list", folder))?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
-        if !name.starts_with('.') && !name.ends_with('~') && !is_folder && wanted(&name) {
-            paths.push(entry.path());
-        }
-    }
+    let mut paths = entries.unwrap_or_default();
+    paths.retain(|path| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let is_folder = || path.symlink_metadata().is_ok_and(|found| found.is_dir());
+        !name.starts_with('.') && !name.ends_with('~') && wanted(&name) && !is_folder()
+    });
     paths.sort_unstable();
     Ok(paths)
 }

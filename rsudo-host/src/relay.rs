@@ -81,7 +81,7 @@ impl Message {
         let Some(end) = buffer.iter().take(MAX_HEADER_BYTES).position(|byte| *byte == b'\n') else {
             return if buffer.len() < MAX_HEADER_BYTES { Ok(None) } else { Err(garbled()) };
         };
-        let header = String::from_utf8_lossy(&buffer[..end]);
+        let header = str::from_utf8(&buffer[..end]).map_err(|_| garbled())?;
         let (name, length) = header.split_once(' ').ok_or_else(garbled)?;
         let length = number(length).ok().filter(|n| *n <= MAX_MESSAGE_BYTES).ok_or_else(garbled)?;
         let Some(body) = buffer[end + 1..].get(..length) else { return Ok(None) };

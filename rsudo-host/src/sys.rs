@@ -1,13 +1,13 @@
 //! The system calls that have no safe wrapper. All of this crate's unsafe code is here.
 
 use nix::sys::resource::{Resource, setrlimit};
-use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signal::SigSet;
 use nix::unistd::{ForkResult, Gid, Pid, Uid, chdir, dup2_stderr, dup2_stdin, dup2_stdout, fork};
 use nix::unistd::{setgroups, setresgid, setresuid, setsid};
 use nix::{NixPath, errno::Errno};
 use std::ffi::CString;
 use std::fs::File;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::path::Path;
 use std::{io, ptr};
 
@@ -94,28 +94,4 @@ fn leave_everything(
     setgroups(&[])?;
     setresgid(gid, gid, gid)?;
     setresuid(uid, uid, uid)
-}
-
-/// Signals a process, if `is_still_it` holds once the process is pinned, so that a reused pid is
-/// never hit. Kernels before 5.3 cannot pin one, which leaves a gap of microseconds.
-pub fn signal_pinned(pid: i32, signal: Signal, is_still_it: impl Fn() -> bool) -> nix::Result<()> {
-    // SAFETY: pidfd_open takes no pointers.
-    let pinned = match Errno::result(unsafe { libc::syscall(libc::SYS_pidfd_open, pid, 0) }) {
-        // SAFETY: the descriptor is new, so nothing else owns it.
-        Ok(number) => Some(unsafe { OwnedFd::from_raw_fd(number as RawFd) }),
-        Err(Errno::ENOSYS | Errno::EPERM) => None,
-        Err(error) => return Err(error),
-    };
-    match pinned {
-        _ if !is_still_it() => Err(Errno::ESRCH),
-        None => nix::sys::signal::kill(Pid::from_raw(pid), signal),
-        Some(pinned) => {
-            let (fd, no_info) = (pinned.as_raw_fd(), ptr::null::<libc::siginfo_t>());
-            // SAFETY: the descriptor is open, and the call accepts a null siginfo.
-            let sent = unsafe {
-                libc::syscall(libc::SYS_pidfd_send_signal, fd, signal as i32, no_info, 0)
-            };
-            Errno::result(sent).map(drop)
-        }
-    }
 }

@@ -23,6 +23,7 @@ pub fn one_grant(host: &Host) {
     let (bob, carol) = people(host);
     under_a_grant(host, &bob, "1 grant", Duration::ZERO);
     not_gated(host, &carol, "1 grant");
+    loading_alone(host, &carol);
 }
 
 /// Joining a control group makes the kernel wait, unless another process has only just joined one.
@@ -74,6 +75,19 @@ fn under_a_grant(host: &Host, user: &User, grants: &str, pause: Duration) {
 fn not_gated(host: &Host, user: &User, grants: &str) {
     let what = format!("not gated / without rsudo, {grants}");
     against(host, user, UNWIRE, &what, 1.03, Duration::ZERO);
+}
+
+/// The floor under both targets: sudo never runs the password phase, but PAM loads its modules.
+fn loading_alone(host: &Host, user: &User) {
+    host.sh(UNWIRE);
+    let plain = Snapshot::take(&WIRING);
+    host.append(WIRING[0], "password optional pam_rsudo.so\npassword optional pam_succeed_if.so\n");
+    let loaded = Snapshot::take(&WIRING);
+    let run = |wiring: &Snapshot| {
+        wiring.restore();
+        time(user, &SUDO_TRUE)
+    };
+    compare(|| run(&loaded), || run(&plain)).tell(host, "loaded but never called / without rsudo");
 }
 
 /// Compares `sudo true` on the host as it is with the same after the shell line `change`.

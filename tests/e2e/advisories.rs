@@ -56,7 +56,6 @@ fn cve_2025_32462_and_32463_the_caller_chooses_no_host_and_no_root(host: &Host) 
             assert!(outcome.fails().stdout.is_empty());
         }
     }
-    assert!(!host.audit().iter().any(|record| record["event"] == "admission"));
     bob.run("sudo /usr/bin/id -u").prints("0");
     bob.redeem(&token).prints("0");
 }

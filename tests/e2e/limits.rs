@@ -51,7 +51,7 @@ fn endless_input_is_refused_by_every_program(host: &Host) {
         (root, "rsudo-grant validate approvers /dev/zero".into(), "16 MiB"),
         (root, format!("yes | rsudo-approve sign - --yes --key {key}"), "1 MiB"),
         (root, "rsudo-approve sign /tmp/request --yes --key /dev/zero".into(), "1 MiB"),
-        (root, format!("{login} --key {key} --ca-cert /dev/zero"), "4 MiB"),
+        (root, format!("{login} --key {key} --ca-cert /dev/zero"), "1 MiB"),
         (
             root,
             format!("rsudo-approve list --server {} --bearer-file /dev/zero", Server::URL),
@@ -79,11 +79,11 @@ fn a_file_that_sudo_reads_is_bounded(host: &Host) {
         bob.run("rsudo --signed token").prints("0");
     }
 
-    // The most mistakes, and the most values, that a file can hold.
+    // The most mistakes, and the most values, that a file can hold. Only root can write it.
     host.grant("30 --user bob");
     for filler in ["=\n", "[", "a=[1,", "a.b=1\n"] {
         host.write("/etc/rsudo/config.toml", filler.repeat((256 << 10) / filler.len()));
-        capped(&bob, "sudo id -u").refused("config.toml:");
+        bob.run("ulimit -d 262144 -t 60; sudo id -u").refused("config.toml:");
     }
 }
 

@@ -3,6 +3,7 @@
 use rsudo_core::sudoers::STANDARD_PATH;
 use rsudo_core::{Kind, Result};
 use rsudo_host::failed;
+use rsudo_host::folder::list;
 use rsudo_host::folder::read_root_file;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -118,11 +119,7 @@ pub fn prefix() -> PathBuf {
 
 /// Each place under a prefix where a distribution may keep `name`.
 fn in_library_folders(prefix: &Path, name: &str) -> Vec<PathBuf> {
-    let multiarch = std::fs::read_dir(prefix.join("lib"))
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
+    let multiarch = list(prefix.join("lib")).into_iter().flatten();
     let multiarch = multiarch.filter(|folder| folder.to_string_lossy().contains("-linux-"));
     let folders = multiarch.chain(["lib64", "lib"].map(|folder| prefix.join(folder)));
     folders.map(|folder| folder.join(name)).filter(|path| path.is_file()).collect()

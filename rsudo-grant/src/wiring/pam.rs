@@ -154,7 +154,7 @@ fn names_module(line: &[u8]) -> bool {
 
 /// Other PAM files that name the module.
 pub fn strays() -> Vec<String> {
-    let paths = std::fs::read_dir(FOLDER).into_iter().flatten().flatten().map(|entry| entry.path());
+    let paths = rsudo_host::folder::list(FOLDER).into_iter().flatten();
     let paths = paths.filter(|path| {
         !path
             .file_name()

@@ -59,10 +59,17 @@ fn no_lock_that_a_user_can_take_holds_up_anybody(host: &Host) {
 
 /// A directory service that never answers about a user or group that is not in the local files.
 fn hang_the_directory(host: &Host) {
-    let names = ["getpwnam_r", "getpwuid_r", "getgrnam_r", "getgrgid_r"];
-    let body = "() { creat(\"/tmp/asked\", 0600); for (;;) pause(); }\n";
-    let functions = names.map(|name| format!("int _nss_hang_{name}{body}")).concat();
-    host.write("/tmp/hang.c", format!("#include <fcntl.h>\n#include <unistd.h>\n{functions}"));
+    // The harness's setpriv tries a uid as a name first, so those are answered.
+    let source = r#"
+        #include <fcntl.h>
+        #include <unistd.h>
+        static int hang(void) { creat("/tmp/asked", 0600); for (;;) pause(); }
+        int _nss_hang_getpwuid_r(void) { return hang(); }
+        int _nss_hang_getgrgid_r(void) { return hang(); }
+        int _nss_hang_getpwnam_r(const char *name) { return *name <= '9' ? 0 : hang(); }
+        int _nss_hang_getgrnam_r(const char *name) { return *name <= '9' ? 0 : hang(); }
+    "#;
+    host.write("/tmp/hang.c", source);
     host.sh("gcc -shared -fPIC -o /usr/lib/libnss_hang.so.2 /tmp/hang.c");
     host.sh("sed -i -E 's/^(passwd|group):.*/& hang/' /etc/nsswitch.conf");
 }
@@ -126,7 +133,7 @@ fn a_relay_that_crashes_hangs_or_babbles_admits_nobody_and_leaves_nothing(host: 
         ("exec cat /dev/zero", "garbled"),
     ] {
         replace_relay(host, script);
-        bob.run("ulimit -d 65536; sudo touch /root/in").refused(cause);
+        bob.run("ulimit -d 65536; sudo touch /root/in").exits(1).says(cause);
         terminal
             .start("sudo id -u")
             .expect(cause)
