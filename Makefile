@@ -10,7 +10,11 @@
 PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server
 # Helpers that no person runs, built by the package `rsudo`.
 HELPERS = $(if $(filter rsudo,$(PROGRAMS)),rsudo-relay)
-UNITS = $(notdir $(wildcard conf/*.service))
+# The host side needs Linux-PAM and glibc. Without it, the libraries are neither built nor installed.
+HOST = $(filter rsudo-grant rsudo,$(PROGRAMS))
+SERVER = $(filter rsudo-server,$(PROGRAMS))
+UNITS = $(if $(HOST),rsudo-watch.service) $(if $(SERVER),rsudo-server.service)
+TMPFILES = $(if $(HOST),rsudo) $(SERVER)
 
 PREFIX ?= /usr
 SYSCONFDIR ?= /etc
@@ -32,21 +36,30 @@ OUT = $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
 MODULES = $(TARGET)/module
 STAGE = $(OUT)/stage
 BUILT = $(addprefix $(OUT)/,$(PROGRAMS) $(HELPERS) share) \
-	$(MODULES)/libpam_rsudo.so $(MODULES)/libnss_rsudo.so
+	$(if $(HOST),$(MODULES)/libpam_rsudo.so $(MODULES)/libnss_rsudo.so)
 SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
 RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
 
 HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount passwd procps util-linux
 TEST_PACKAGES = acl ansible-core binutils faketime logrotate man-db openssh-client postgresql strace
 
-export RSUDO_PROGRAMS = $(PROGRAMS)
+# Those that xtask writes man pages and completions for, whichever are built.
+export RSUDO_PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server rsudo-tray
+
+# $(call put-manuals,PROGRAMS) and $(call remove-manuals,PROGRAMS)
+put-manuals = set -e; for file in $$(scripts/manuals $(OUT)/share $1); do \
+	scripts/put 0644 $(OUT)/share/$$file "$(DESTDIR)$(PREFIX)/share/$$file"; done
+remove-manuals = set -e; for file in $$(scripts/manuals "$(DESTDIR)$(PREFIX)/share" $1); do \
+	rm "$(DESTDIR)$(PREFIX)/share/$$file"; done
 
 .PHONY: build install install-files uninstall stage host-packages test-packages \
 	demo shell test e2e bench lint clean
 .NOTPARALLEL:
 
 build:
+ifneq ($(HOST),)
 	RUSTFLAGS='$(RUSTFLAGS) $(MODULE_FLAGS)' $(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
+endif
 	$(CARGO) build --profile $(PROFILE) $(SELECT)
 	@rm -rf $(OUT)/share
 	$(OUT)/xtask $(OUT)/share
@@ -54,37 +67,45 @@ build:
 # After `make && sudo make install`, root must not leave its own files in the caller's tree.
 ALREADY_BUILT = $(if $(filter-out $(wildcard $(BUILT)),$(BUILT)),,$(filter 0,$(shell id -u)))
 
+LDCONFIG = $(if $(DESTDIR),,$(if $(HOST),ldconfig))
+
 install: $(if $(ALREADY_BUILT),,build) install-files
-	$(if $(DESTDIR),,ldconfig)
+	$(LDCONFIG)
 
 install-files:
+ifneq ($(HOST),)
 	@scripts/put 0644 $(MODULES)/libpam_rsudo.so "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so"
 	@scripts/put 0644 $(MODULES)/libnss_rsudo.so "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
+	@scripts/put 0644 conf "$(DESTDIR)$(PREFIX)/share/doc/rsudo/examples"
+	@scripts/put 0644 conf/logrotate "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
+endif
+ifneq ($(SERVER),)
+	@scripts/put 0644 conf/rsudo-server.sysusers "$(DESTDIR)$(PREFIX)/lib/sysusers.d/rsudo-server.conf"
+endif
 	@set -e; for name in $(PROGRAMS); do \
 		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/bin/$$name"; done
 	@set -e; for name in $(HELPERS); do \
 		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/libexec/rsudo/$$name"; done
-	@scripts/put 0644 $(OUT)/share "$(DESTDIR)$(PREFIX)/share"
+	@$(call put-manuals,$(PROGRAMS))
 	@set -e; for unit in $(UNITS); do \
 		sed 's|=/usr/bin/rsudo|=$(PREFIX)/bin/rsudo|' conf/$$unit | \
 		scripts/put 0644 /dev/stdin "$(DESTDIR)$(PREFIX)/lib/systemd/system/$$unit"; done
-	@scripts/put 0644 conf "$(DESTDIR)$(PREFIX)/share/doc/rsudo/examples"
-	@scripts/put 0644 conf/logrotate "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
+	@set -e; for name in $(TMPFILES); do \
+		scripts/put 0644 conf/$$name.tmpfiles "$(DESTDIR)$(PREFIX)/lib/tmpfiles.d/$$name.conf"; done
 
 # The undo comes first: sudo must never be left naming a module that is gone.
 uninstall:
+ifneq ($(HOST),)
 	$(if $(DESTDIR),,if [ -e "$(PREFIX)/bin/rsudo-grant" ]; then "$(PREFIX)/bin/rsudo-grant" setup --undo; fi)
 	rm -f "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so" "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
 	rm -f "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
-	rm -f $(foreach unit,$(UNITS),"$(DESTDIR)$(PREFIX)/lib/systemd/system/$(unit)")
 	rm -rf "$(DESTDIR)$(PREFIX)/libexec/rsudo" "$(DESTDIR)$(PREFIX)/share/doc/rsudo"
-	set -e; at="$(DESTDIR)$(PREFIX)"; for name in $(PROGRAMS); do \
-		rm -f "$$at"/bin/$$name "$$at"/share/man/man[18]/$$name.[18] \
-			"$$at"/share/man/man[18]/$$name-*.[18] \
-			"$$at"/share/bash-completion/completions/$$name \
-			"$$at"/share/zsh/site-functions/_$$name \
-			"$$at"/share/fish/vendor_completions.d/$$name.fish; done
-	$(if $(DESTDIR),,ldconfig)
+endif
+	at="$(DESTDIR)$(PREFIX)"; rm -f $(PROGRAMS:%="$$at"/bin/%) \
+		$(UNITS:%="$$at"/lib/systemd/system/%) $(TMPFILES:%="$$at"/lib/tmpfiles.d/%.conf) \
+		$(SERVER:%="$$at"/lib/sysusers.d/%.conf)
+	@$(call remove-manuals,$(PROGRAMS))
+	$(LDCONFIG)
 
 # What scripts/throwaway-host needs: rsudo as `make install` lays it out, and the three sudos.
 # It is put together aside, so as not to disturb tests that are running.
@@ -135,3 +156,4 @@ include packaging/packaging.mk
 include selinux/selinux.mk
 include fuzz/fuzz.mk
 include tests/ansible/ansible.mk
+include tests/tests.mk

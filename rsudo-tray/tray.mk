@@ -4,23 +4,24 @@
 
 TRAY_BUILD_PACKAGES = libgtk-4-dev pkg-config
 TRAY_TEST_PACKAGES = dbus-daemon dunst fonts-dejavu-core xdotool xvfb
-TRAY_BUILT = $(OUT)/rsudo-tray $(OUT)/tray-share
+TRAY_BUILT = $(OUT)/rsudo-tray $(OUT)/share/man/man1/rsudo-tray.1
 TRAY_ALREADY_BUILT = \
 	$(if $(filter-out $(wildcard $(TRAY_BUILT)),$(TRAY_BUILT)),,$(filter 0,$(shell id -u)))
 AUTOSTART = $(DESTDIR)$(SYSCONFDIR)/xdg/autostart/rsudo-tray.desktop
 
-.PHONY: tray install-tray uninstall-tray e2e-tray
+.PHONY: tray install-tray install-tray-files uninstall-tray e2e-tray
 
 tray:
 	@pkg-config --atleast-version=4.6 gtk4 || { echo "The tray needs GTK 4.6 or later." \
 		"On Debian or Ubuntu, install: $(TRAY_BUILD_PACKAGES)" >&2; exit 1; }
-	RSUDO_PROGRAMS=rsudo-tray $(CARGO) build --profile $(PROFILE) -p rsudo-tray -p xtask
-	@rm -rf $(OUT)/tray-share
-	$(OUT)/xtask $(OUT)/tray-share
+	$(CARGO) build --profile $(PROFILE) -p rsudo-tray -p xtask
+	$(OUT)/xtask $(OUT)/share
 
-install-tray: $(if $(TRAY_ALREADY_BUILT),,tray)
+install-tray: $(if $(TRAY_ALREADY_BUILT),,tray) install-tray-files
+
+install-tray-files:
 	@scripts/put 0755 $(OUT)/rsudo-tray "$(DESTDIR)$(PREFIX)/bin/rsudo-tray"
-	@scripts/put 0644 $(OUT)/tray-share "$(DESTDIR)$(PREFIX)/share"
+	@$(call put-manuals,rsudo-tray)
 	@scripts/put 0644 rsudo-tray/data/rsudo-tray.desktop \
 		"$(DESTDIR)$(PREFIX)/share/applications/rsudo-tray.desktop"
 	@scripts/put 0644 rsudo-tray/data/autostart.desktop "$(AUTOSTART)"
@@ -28,10 +29,8 @@ install-tray: $(if $(TRAY_ALREADY_BUILT),,tray)
 uninstall: uninstall-tray
 uninstall-tray:
 	at="$(DESTDIR)$(PREFIX)"; rm -f "$(AUTOSTART)" "$$at"/bin/rsudo-tray \
-		"$$at"/share/applications/rsudo-tray.desktop "$$at"/share/man/man1/rsudo-tray.1 \
-		"$$at"/share/bash-completion/completions/rsudo-tray \
-		"$$at"/share/zsh/site-functions/_rsudo-tray \
-		"$$at"/share/fish/vendor_completions.d/rsudo-tray.fish
+		"$$at"/share/applications/rsudo-tray.desktop
+	@$(call remove-manuals,rsudo-tray)
 
 # These take in the whole workspace, and so the tray. Without dbus-x11, apt would give GTK its
 # session bus by installing systemd, which edits the machine's PAM files.

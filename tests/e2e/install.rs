@@ -39,6 +39,7 @@ fn install_honours_destdir_and_prefix_and_uninstall_leaves_no_file(host: &Host) 
         "644 /opt/rsudo/share/zsh/site-functions/_rsudo-grant",
         "644 /opt/rsudo/share/fish/vendor_completions.d/rsudo-grant.fish",
         "644 /opt/rsudo/share/doc/rsudo/examples/config.toml",
+        "644 /opt/rsudo/lib/tmpfiles.d/rsudo.conf",
     ] {
         files.says(file);
     }
@@ -55,6 +56,19 @@ fn install_honours_destdir_and_prefix_and_uninstall_leaves_no_file(host: &Host) 
     make(host, &format!("uninstall {place}"));
     host.sh("find '/tmp/package root' -type f").prints("");
     assert_eq!(wiring(host), before);
+}
+
+#[apply(classic_sudo)]
+fn each_side_installs_and_uninstalls_only_its_own_files(host: &Host) {
+    let files = || host.sh("find /tmp/root -type f | sort");
+    make(host, "install DESTDIR=/tmp/root PROGRAMS='rsudo-approve rsudo-server'");
+    let others = files().says("sysusers.d/rsudo-server.conf").never_says("pam_rsudo").text();
+
+    let host_side = "DESTDIR=/tmp/root PROGRAMS='rsudo-grant rsudo'";
+    make(host, &format!("install {host_side}"));
+    files().says("pam_rsudo.so").says("man1/rsudo-register.1");
+    make(host, &format!("uninstall {host_side}"));
+    assert_eq!(files().text(), others);
 }
 
 #[apply(each_sudo)]
