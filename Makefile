@@ -157,3 +157,4 @@ include selinux/selinux.mk
 include fuzz/fuzz.mk
 include tests/ansible/ansible.mk
 include tests/tests.mk
+include rsudo-server/server.mk

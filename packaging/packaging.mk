@@ -9,9 +9,10 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # Raise it to upgrade a host to another build of the same version.
 REVISION = 1
 MAINTAINER = The rsudo contributors <rsudo@example.org>
+COMPRESSION = $(if $(filter dev,$(PROFILE)),fast,best)
 
 pack = VERSION='$(VERSION)' REVISION='$1' MAINTAINER="$(MAINTAINER)" PROFILE=$(PROFILE) \
-	MULTIARCH=$(MULTIARCH) packaging/build
+	MULTIARCH=$(MULTIARCH) COMPRESSION=$(COMPRESSION) packaging/build
 WITH_TRAY = $(filter rsudo-tray,$(PACKAGES))
 deb_TOOLS = binutils dpkg-dev
 rpm_TOOLS = binutils rpm
@@ -35,6 +36,7 @@ dist:
 # From the programs that `make test` builds, so that nothing is compiled twice.
 test: e2e-packages
 e2e-packages: PROFILE = dev
+e2e-packages: COMPRESSION = none
 e2e-packages: SELECT = --workspace --bins --tests
 e2e-packages: deb-tools rpm-tools stage
 	@set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; \

@@ -14,12 +14,14 @@ test_the_host_package_asks_for_a_glibc_that_can_load_it_and_not_for_gtk() {
 }
 
 test_purging_leaves_nothing() {
+    local before
+    before=$(traces /etc /run /usr /var)
     add_with_a_grant_for_bob
     gpasswd --add carol rsudo
     dpkg --purge rsudo
     wiring_is_as_before
     sudo_works_as_before
-    prints '' find /etc /run /usr /var -name '*rsudo*' -not -path "$CHECKOUT*"
+    prints "$before" traces /etc /run /usr /var
     refuses '' grep rsudo /etc/passwd /etc/group
 }
 

@@ -80,12 +80,14 @@ test_someone_with_only_a_grant_can_upgrade_it_but_not_remove_it() {
 }
 
 test_removing_takes_sudoers_out_first_and_leaves_sudo_as_it_was() {
+    local before
+    before=$(traces /usr)
     add_with_a_grant_for_bob
     remove rsudo >/tmp/said
     says 'remove /etc/sudoers.d/zz-rsudo' grep -m1 done: /tmp/said
     wiring_is_as_before
     sudo_works_as_before
-    prints '' find /usr -name '*rsudo*'
+    prints "$before" traces /usr
 
     # The enrolment is kept, and the grant is not.
     add rsudo

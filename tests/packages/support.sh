@@ -3,9 +3,10 @@
 # bob has no rights at all.
 
 PASSWORD=correct-horse
-useradd --create-home --groups sudo alice
-useradd --create-home bob
-useradd --create-home carol
+# Not in /home, where the checkout may be.
+useradd --create-home --base-dir /srv --groups sudo alice
+useradd --create-home --base-dir /srv bob
+useradd --create-home --base-dir /srv carol
 printf "%s:$PASSWORD\n" alice bob carol | chpasswd --crypt-method SHA256
 echo 'carol ALL=NOPASSWD: /usr/bin/id' | install -m 0440 /dev/stdin /etc/sudoers.d/carol
 # Where Fedora's dynamic linker looks by itself.
@@ -76,6 +77,11 @@ WIRING_BEFORE=$(wiring)
 
 wiring_is_as_before() {
     diff <(echo "$WIRING_BEFORE") <(wiring)
+}
+
+# traces FOLDER...: whatever is named after rsudo there.
+traces() {
+    find "$@" -name '*rsudo*' | sort
 }
 
 # package NAME [REVISION]: prints its file.
