@@ -14,3 +14,9 @@ $(TARGET)/peers/pam_ssh_agent_auth.so:
 	rm -rf $(@D) && mkdir -p $(@D)
 	cd $(@D) && apt-get download -qq -o "APT::Sandbox::User=$$(id -un)" libpam-ssh-agent-auth && \
 		dpkg-deb --extract ./*.deb package && cp $$(find package -name $(@F)) .
+
+.PHONY: lint-project
+lint: lint-project
+lint-project:
+	CARGO=$(CARGO) scripts/inside-sudo
+	scripts/check-links
