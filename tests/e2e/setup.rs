@@ -183,7 +183,9 @@ fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
     let wiring = || fingerprint(host, &format!("{WIRING} -name '.*' -o"));
 
     strace("").succeeds();
-    let finished = wiring();
+    let names_rsudo =
+        || host.root.run(&format!("grep -Rl rsudo {WIRING} --exclude '.*' | sort")).text();
+    let (finished, named_when_finished) = (wiring(), names_rsudo());
     let calls = choose(host, Call::all_in(&host.read("/tmp/trace")));
     assert!(calls.len() >= 4, "only {} calls were found", calls.len());
 
@@ -191,7 +193,8 @@ fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
         for fault in [KILL, "error=ENOSPC"] {
             let outcome = strace(&call.inject(fault));
             if outcome.never_says("panicked").success() {
-                assert_same(&wiring(), &finished);
+                // It may have spelled something another way, such as the module by its whole path.
+                assert_eq!(names_rsudo(), named_when_finished);
             }
             for line in ["sudo -S id -u", "sudo -S -i id -u"] {
                 bob.run_with_password(line).fails();

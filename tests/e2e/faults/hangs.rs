@@ -59,14 +59,14 @@ fn no_lock_that_a_user_can_take_holds_up_anybody(host: &Host) {
 
 /// A directory service that never answers about a user or group that is not in the local files.
 fn hang_the_directory(host: &Host) {
-    // The harness's setpriv tries a uid as a name first, so those are answered.
+    // setpriv tries an id as a name first, and pam_unix asks for a made-up user. Those are answered.
     let source = r#"
         #include <fcntl.h>
         #include <unistd.h>
         static int hang(void) { creat("/tmp/asked", 0600); for (;;) pause(); }
         int _nss_hang_getpwuid_r(void) { return hang(); }
         int _nss_hang_getgrgid_r(void) { return hang(); }
-        int _nss_hang_getpwnam_r(const char *name) { return *name <= '9' ? 0 : hang(); }
+        int _nss_hang_getpwnam_r(const char *name) { return *name <= '9' || *name == 'p' ? 0 : hang(); }
         int _nss_hang_getgrnam_r(const char *name) { return *name <= '9' ? 0 : hang(); }
     "#;
     host.write("/tmp/hang.c", source);

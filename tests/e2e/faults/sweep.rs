@@ -51,7 +51,7 @@ impl Call {
     /// strace's option for this fault at this call.
     pub fn inject(&self, fault: &str) -> String {
         println!("({fault} at {:.200})", self.line);
-        format!("-e inject={}:{fault}:when={}", self.name, self.nth)
+        format!("-e trace={0} -e inject={0}:{fault}:when={1}", self.name, self.nth)
     }
 }
 
