@@ -1,0 +1,15 @@
+---
+# meta/argument_specs.yml describes each of these.
+rsudo_state: present
+
+rsudo_package: rsudo
+rsudo_package_file: ""
+rsudo_allow_unsigned_rpm: false
+
+rsudo_drop_ins: {}
+rsudo_approvers: []
+rsudo_revoked_keys: []
+rsudo_invite: ""
+rsudo_users: []
+rsudo_watch: true
+rsudo_windows: []

@@ -1,0 +1,40 @@
+---
+# All the files are judged before the first is written, and in a dry run too. A drop-in may hold the
+# password of a proxy, so only what rsudo-grant says of them is shown.
+- name: Validate the drop-ins
+  ansible.builtin.command:
+    argv: [rsudo-grant, validate, config, "-"]
+    stdin: "{{ lookup('ansible.builtin.template', 'drop-in.toml.j2') }}"
+  loop: "{{ rsudo_drop_ins | list }}"
+  register: rsudo_drop_in_verdicts
+  check_mode: false
+  changed_when: false
+  failed_when: false
+  no_log: true
+
+- name: Validate the keys
+  ansible.builtin.command:
+    argv: [rsudo-grant, validate, "{{ item }}", "-"]
+    stdin: >-
+      {{ lookup('ansible.builtin.template', 'approvers.j2') if item == 'approvers'
+         else rsudo_revoked_keys | join(rsudo_newline) }}
+  loop: "{{ (['approvers'] if rsudo_approvers else []) + (['revoked-keys'] if rsudo_revoked_keys else []) }}"
+  register: rsudo_key_verdicts
+  check_mode: false
+  changed_when: false
+  failed_when: false
+  no_log: true
+
+- name: Refuse files that rsudo would not accept
+  ansible.builtin.assert:
+    that: rsudo_refused | length == 0
+    fail_msg: >-
+      No file was written.
+      {% for verdict in rsudo_refused %}
+      {{ verdict.item }}: {{ verdict.stderr | default('') or verdict.msg }}
+      {% endfor %}
+    quiet: true
+  vars:
+    rsudo_refused: >-
+      {{ (rsudo_drop_in_verdicts.results + rsudo_key_verdicts.results)
+         | rejectattr('rc', '==', 0) | list }}

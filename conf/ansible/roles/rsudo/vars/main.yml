@@ -1,0 +1,37 @@
+---
+# The first line of each file that the role owns. A drop-in without it is never removed.
+rsudo_header: "# Managed by the Ansible role rsudo"
+
+# ansible_check_mode knows of --check, but not of the keyword check_mode on a play or a role.
+rsudo_is_dry_run: "{{ rsudo_probe is skipped }}"
+
+# Under a terminal, whatever ssh and sudo have to say is mixed into a script's output.
+rsudo_host: "{{ rsudo_survey.stdout_lines | select('match', '[{]') | last | from_json }}"
+
+rsudo_has_package: "{{ rsudo_host.package not in ['not-installed', 'config-files'] }}"
+
+# A dry run installs nothing, so on a new host it has no rsudo-grant to ask.
+rsudo_can_ask: "{{ rsudo_host.has_programs or not rsudo_is_dry_run }}"
+
+rsudo_window_users: "{{ rsudo_windows | map(attribute='user') | list }}"
+rsudo_windows_to_revoke: >-
+  {{ rsudo_windows | selectattr('state', 'defined') | selectattr('state', '==', 'revoked') | list }}
+rsudo_windows_to_open: "{{ rsudo_windows | reject('in', rsudo_windows_to_revoke) | list }}"
+rsudo_names: "{{ (rsudo_users + rsudo_window_users) | unique(case_sensitive=true) | list }}"
+rsudo_uid_of: "{{ dict(rsudo_names | zip(rsudo_host.uids)) }}"
+
+rsudo_package_folder: /var/cache/rsudo-ansible
+rsudo_package_copy: >-
+  {{ rsudo_package_folder }}/rsudo.{{ 'deb' if ansible_facts.pkg_mgr == 'apt' else 'rpm' }}
+rsudo_newline: "\n"
+
+# An invite holds 192 random bits, so its digest gives nothing away.
+rsudo_invite_digest: "{{ rsudo_invite | trim | hash('sha256') }}"
+
+rsudo_grants: "{{ rsudo_listed.stdout | default('[]') | from_json }}"
+
+# Whether any step so far has changed, or would change, something that `rsudo-grant check` looks at.
+rsudo_has_changed: >-
+  {{ [rsudo_would_install, rsudo_apt, rsudo_dnf, rsudo_folder, rsudo_written, rsudo_removed,
+      rsudo_setup, rsudo_trusted, rsudo_untrusted, rsudo_distrusted, rsudo_would_join]
+     | select('defined') | select('changed') | list | length > 0 }}

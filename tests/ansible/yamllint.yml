@@ -1,0 +1,4 @@
+---
+extends: default
+rules:
+  line-length: {max: 110}
