@@ -78,6 +78,8 @@ pub enum Proof {
         hash: String,
         approver: String,
         horizon: u64,
+        /// How many tokens lie between this one and a login, a link or the local administrator.
+        depth: u64,
     },
 }
 

@@ -1,7 +1,7 @@
 //! What a running server's tasks share.
 
 use crate::certificate::Chain;
-use crate::limiter::Limiter;
+use crate::limiter::{Limiter, MINUTE};
 use crate::listener::Census;
 use crate::metrics::Counter;
 use crate::store::Store;
@@ -26,8 +26,8 @@ impl App {
     pub fn new(store: Store, url: String, chain: Chain, no_auth: bool) -> Arc<Self> {
         let limits = &store.config.limits;
         Arc::new(Self {
-            reads: Limiter::new(limits.reads_per_minute),
-            failed_sign_ins: Limiter::new(limits.failed_sign_ins_per_minute),
+            reads: Limiter::new(limits.reads_per_minute.into(), MINUTE),
+            failed_sign_ins: Limiter::new(limits.failed_sign_ins_per_minute.into(), MINUTE),
             large_bodies: Default::default(),
             connections: Arc::new(Census::new(limits)),
             responses: Counter::default(),

@@ -86,6 +86,9 @@ section!(Limits {
     connections: usize = 16_000,
     connections_per_address: usize = 1000,
     pending_clients: u32 = 100,
+    pending_per_client: u32 = 1000,
+    bytes_per_client_per_hour: u64 = 256 << 20,
+    tokens_per_owner: u32 = 100,
 });
 
 fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
@@ -137,6 +140,7 @@ impl Config {
             limits.body_bytes.min(limits.connections).min(limits.connections_per_address) > 0,
             "the limits on bodies and connections cannot be 0"
         );
+        ensure!(limits.tokens_per_owner > 0, "tokens_per_owner cannot be 0");
         Ok(config)
     }
 

@@ -8,10 +8,17 @@ use tokio::sync::{broadcast, watch};
 
 /// How far a subscriber may fall behind before it has to start afresh.
 const BACKLOG: usize = 4096;
+/// The most text that one change keeps in the backlog.
+const MAX_KEPT_BYTES: usize = 8 << 10;
 
 #[derive(Clone)]
 pub enum Change {
     Request(Arc<RequestInfo>),
+    /// A request has changed that is too large to keep. Read it from the database.
+    LargeRequest {
+        id: String,
+        project: String,
+    },
     Windows {
         project: String,
     },
@@ -65,7 +72,11 @@ impl Hub {
     pub fn request_changed(&self, request: RequestInfo) {
         let request = Arc::new(request);
         let topic = Topic::Request(request.id.clone());
-        self.tell(&topic, Some(request.clone()), Change::Request(request));
+        let change = match request.document.len() + request.command.len() {
+            ..=MAX_KEPT_BYTES => Change::Request(request.clone()),
+            _ => Change::LargeRequest { id: request.id.clone(), project: request.project.clone() },
+        };
+        self.tell(&topic, Some(request), change);
     }
 
     pub fn windows_changed(&self, project: &str, hostname: &str) {
@@ -104,5 +115,35 @@ impl Drop for Waiter<'_> {
         if waiters.get(&self.topic).is_some_and(watch::Sender::is_closed) {
             waiters.remove(&self.topic);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use broadcast::error::TryRecvError;
+    use serde_json::json;
+
+    fn request(bytes: usize) -> RequestInfo {
+        let time = "2026-12-21T09:30:00Z";
+        serde_json::from_value(json!({
+            "id": "1", "status": "pending", "revision": 0, "project": "a/b", "hostname": "h",
+            "username": "u", "command": "", "client": "c", "client_kind": "host", "received": time,
+            "deadline": time, "quorum": 1, "approvals": 0, "document": "x".repeat(bytes),
+        }))
+        .unwrap()
+    }
+
+    #[test]
+    fn the_backlog_is_bounded_in_number_and_in_size() {
+        let hub = Hub::default();
+        let (mut quick, mut slow) = (hub.subscribe(), hub.subscribe());
+        hub.request_changed(request(MAX_KEPT_BYTES));
+        hub.request_changed(request(MAX_KEPT_BYTES + 1));
+        (2..BACKLOG).for_each(|_| hub.windows_changed("a/b", "h"));
+        assert!(matches!(quick.try_recv(), Ok(Change::Request(_))));
+        assert!(matches!(quick.try_recv(), Ok(Change::LargeRequest { .. })));
+        hub.windows_changed("a/b", "h");
+        assert!(matches!(slow.try_recv(), Err(TryRecvError::Lagged(1))));
     }
 }

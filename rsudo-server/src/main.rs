@@ -20,6 +20,7 @@ mod limiter;
 mod listener;
 mod metrics;
 mod problem;
+mod replicas;
 mod routes;
 mod secret;
 mod store;

@@ -99,12 +99,6 @@ impl From<rsudo_core::Error> for Problem {
     }
 }
 
-impl From<sqlx::Error> for Problem {
-    fn from(error: sqlx::Error) -> Self {
-        Self::internal(format_args!("database: {error}"))
-    }
-}
-
 impl From<anyhow::Error> for Problem {
     fn from(error: anyhow::Error) -> Self {
         Self::internal(format_args!("{error:#}"))

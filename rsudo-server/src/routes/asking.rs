@@ -7,12 +7,11 @@ use crate::app::App;
 use crate::hub::{Topic, Waiter};
 use crate::problem::{Problem, Result};
 use crate::store::clients::Client;
+use crate::store::host_events::Batch;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use rsudo_client::api::{
-    Batch, Page, Receipt, RequestInfo, Revocations, Shipped, Status, Submission,
-};
+use rsudo_client::api::{Page, Receipt, RequestInfo, Revocations, Shipped, Status, Submission};
 use serde::Deserialize;
 use std::sync::Arc;
 use std::time::Duration;

@@ -25,7 +25,7 @@ pub fn token_proof(token: &str) -> Result<Proof> {
     let id = secret::token_id(token)
         .ok_or_else(|| Problem::unauthorized("expected: Bearer rsudo_<id>.<secret>"))?;
     let (id, hash) = (id.to_owned(), secret::hash(token));
-    Ok(Proof::Token { id, hash, approver: String::new(), horizon: 0 })
+    Ok(Proof::Token { id, hash, approver: String::new(), horizon: 0, depth: 0 })
 }
 
 fn read_proof(parts: &Parts, app: &App) -> Result<Proof> {

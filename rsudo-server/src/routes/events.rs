@@ -78,7 +78,9 @@ impl Feed {
             }
             burst.retain(|change| match change {
                 Change::Request(request) => self.caller.scope.covers(&request.project),
-                Change::Windows { project } => self.caller.scope.covers(project),
+                Change::LargeRequest { project, .. } | Change::Windows { project } => {
+                    self.caller.scope.covers(project)
+                }
                 Change::Gap => true,
             });
             if is_ping || !burst.is_empty() {
@@ -92,14 +94,19 @@ impl Feed {
         auth::check(&self.app, &self.caller.proof).await?;
         let mut windows_changed = false;
         for change in burst {
-            match change {
+            let request = match change {
                 Change::Gap => bail!("changes may have been missed"),
-                Change::Windows { .. } => windows_changed = true,
-                Change::Request(request) => {
-                    windows_changed |= concerns_a_window(&request);
-                    self.queue(&Push::Request { request: Box::new((*request).clone()) }).await?;
+                Change::Windows { .. } => {
+                    windows_changed = true;
+                    continue;
                 }
-            }
+                Change::Request(request) => Arc::unwrap_or_clone(request),
+                Change::LargeRequest { id, .. } => {
+                    self.app.store.request_in(&self.caller.scope, &id).await?.info
+                }
+            };
+            windows_changed |= concerns_a_window(&request);
+            self.queue(&Push::Request { request: Box::new(request) }).await?;
         }
         if windows_changed {
             self.queue(&Push::Windows).await?;

@@ -12,7 +12,7 @@ use rsudo_core::signature::{check_key_type, fingerprint};
 use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::ssh_key::{Certificate, PublicKey};
 
-fn read(row: &Row) -> sqlx::Result<ApproverInfo> {
+fn read(row: &Row) -> anyhow::Result<ApproverInfo> {
     Ok(ApproverInfo {
         id: row.text("id")?,
         name: row.text("name")?,
@@ -114,7 +114,7 @@ impl Store {
             key.certificate().map(|c| fingerprint(c.signature_key())).unwrap_or_default();
         let sql = "SELECT * FROM approvers WHERE fingerprint IN ($1, $2) ORDER BY authority";
         let rows = self.db.all(sql, args![&fingerprint(key), &authority]).await?;
-        Ok(rows.iter().map(read).collect::<sqlx::Result<_>>()?)
+        Ok(rows.iter().map(read).collect::<anyhow::Result<_>>()?)
     }
 
     pub async fn remove_approver(&self, caller: &Caller, id: &str) -> Result<ApproverInfo> {

@@ -17,7 +17,7 @@ pub struct Client {
     host_id: String,
 }
 
-fn read(row: &Row) -> sqlx::Result<Client> {
+fn read(row: &Row) -> anyhow::Result<Client> {
     let username = row.optional("username")?;
     let info = ClientInfo {
         id: row.text("id")?,

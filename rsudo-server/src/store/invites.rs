@@ -15,7 +15,7 @@ use rsudo_core::text::{hex, unhex};
 
 const MAX_USES: u32 = 1_000_000;
 
-fn read(row: &Row) -> sqlx::Result<InviteInfo> {
+fn read(row: &Row) -> anyhow::Result<InviteInfo> {
     Ok(InviteInfo {
         id: row.text("id")?,
         project: row.text("project")?,

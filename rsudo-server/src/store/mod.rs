@@ -7,22 +7,24 @@ mod approvers;
 pub mod clients;
 mod decisions;
 mod history;
-mod host_events;
+pub mod host_events;
 mod invites;
 mod requests;
 mod search;
 pub mod sessions;
 mod submission;
+mod token_limits;
 mod tokens;
 mod windows;
 
 use crate::config::Config;
 use crate::db::{Db, args};
 use crate::hub::Hub;
+use crate::limiter::{HOUR, Limiter};
 use crate::metrics::Counter;
-use crate::problem::Result;
+use crate::problem::{Problem, Result};
 use rsudo_client::now;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 const DAY: u64 = 86_400;
 
@@ -31,13 +33,28 @@ pub struct Store {
     pub db: Db,
     pub hub: Hub,
     pub events: Counter,
+    /// What each client has added to the history, which is never pruned.
+    pub intake: Limiter,
 }
 
 impl Store {
     pub async fn open(config: Config) -> anyhow::Result<Self> {
         crate::files::append(&config.audit_file())?;
         let db = Db::open(&config).await?;
-        Ok(Self { config, db, hub: Hub::default(), events: Counter::default() })
+        let intake = Limiter::new(config.limits.bytes_per_client_per_hour, HOUR);
+        Ok(Self { config, db, hub: Hub::default(), events: Counter::default(), intake })
+    }
+
+    /// Requests and events are counted apart, so that a flood of events holds up no request.
+    fn check_intake(&self, client: &str, what: &str) -> Result<()> {
+        self.intake.check(format!("{client} {what}"), Instant::now()).map_err(|wait| {
+            let limit = self.config.limits.bytes_per_client_per_hour;
+            Problem::too_many(format_args!("{limit} bytes of {what} an hour per client"), wait)
+        })
+    }
+
+    fn count_intake(&self, client: &str, what: &str, bytes: usize) {
+        self.intake.charge(format!("{client} {what}"), Instant::now(), bytes as u64);
     }
 
     /// The URL that the server was last started with.

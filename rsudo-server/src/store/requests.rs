@@ -18,7 +18,7 @@ pub struct Stored {
     pub window_until: u64,
 }
 
-pub fn read_info(row: &Row) -> sqlx::Result<RequestInfo> {
+pub fn read_info(row: &Row) -> anyhow::Result<RequestInfo> {
     Ok(RequestInfo {
         id: row.text("id")?,
         status: row.parse("status")?,
@@ -50,6 +50,18 @@ impl Store {
         let sql = format!("SELECT {COLUMNS} FROM requests WHERE id = $1");
         let Some(row) = self.db.one(&sql, args![id]).await? else { return Ok(None) };
         Ok(Some(Stored { info: read_info(&row)?, window_until: row.int("window_until")? }))
+    }
+
+    /// Oldest first.
+    pub async fn several_requests(&self, ids: &[&str]) -> Result<Vec<RequestInfo>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let places: Vec<_> = (1..=ids.len()).map(|number| format!("${number}")).collect();
+        let places = places.join(", ");
+        let sql = format!("SELECT {COLUMNS} FROM requests WHERE id IN ({places}) ORDER BY seq");
+        let ids: Vec<_> = ids.iter().map(|id| (*id).into()).collect();
+        Ok(self.db.all(&sql, &ids).await?.iter().map(read_info).collect::<anyhow::Result<_>>()?)
     }
 
     pub async fn request_in(&self, scope: &Scope, id: &str) -> Result<Stored> {
@@ -86,7 +98,7 @@ impl Store {
 
     pub(super) fn announce(&self, request: &RequestInfo, entry: &Entry) {
         // PostgreSQL tells every replica itself, this one included.
-        if let Db::Sqlite { .. } = self.db {
+        if let Db::Sqlite(_) = self.db {
             self.hub.request_changed(request.clone());
         }
         self.audit(entry);

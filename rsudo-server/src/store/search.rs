@@ -88,7 +88,7 @@ impl Store {
         filter.and("admins_only = ?", (caller.role < Role::Admin).then_some(0));
         let read = |row: &Row| {
             let json = row.text("entry")?;
-            let entry = serde_json::from_str(&json).map_err(|e| sqlx::Error::Decode(e.into()))?;
+            let entry = serde_json::from_str(&json)?;
             Ok((json.len(), HistoryEntry { id: Some(row.int("seq")?), ..entry }))
         };
         self.page("seq, entry FROM history", filter, search, read).await
@@ -100,7 +100,7 @@ impl Store {
         source: &str,
         mut filter: Filter<'_>,
         search: &Search,
-        read: fn(&Row) -> sqlx::Result<(usize, T)>,
+        read: fn(&Row) -> anyhow::Result<(usize, T)>,
     ) -> Result<Page<T>> {
         let limit = search.limit.unwrap_or(100);
         if !(1..=1000).contains(&limit) {

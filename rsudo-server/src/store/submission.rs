@@ -15,8 +15,9 @@ use rsudo_core::text::quote;
 use rsudo_core::time::Timestamp;
 use std::time::Duration;
 
-/// Adds the request unless it exists, or the one that is a whole limit earlier is still in the window.
-/// With a limit of 0 there is never such a one.
+/// Adds the request unless it exists, its client has too many pending, another has just taken its
+/// turn, or the one that is a whole limit earlier is still in the window. With a limit of 0 there is
+/// never such a one.
 const INSERT: &str = "
     INSERT INTO requests (hostname, username, session, id, nonce, client, client_kind, project,
         received_ms, deadline, quorum, command, document, time, search, entry,
@@ -32,7 +33,11 @@ const INSERT: &str = "
             AND user_turn = turn.of_user - $17 AND received_ms > $19)
         AND NOT EXISTS (SELECT 1 FROM requests WHERE hostname = $1 AND username = $2 AND session = $3
             AND session_turn = turn.of_session - $18 AND received_ms > $19)
+        AND ($20 = 0 OR $20 > (SELECT COUNT(*) FROM requests
+            WHERE client = $6 AND status = 'pending'))
     ON CONFLICT DO NOTHING RETURNING seq";
+
+const MAX_ROUNDS: usize = 100;
 
 impl Store {
     /// Returns the request, and whether it is new. The document's signature is the credential.
@@ -64,23 +69,43 @@ impl Store {
             approvals: 0,
             document: document.armored(),
         };
-        let timely = check_time(request, received);
-        if timely.is_ok() && self.insert(&info, request, submission, received_ms).await? {
-            return Ok((info, true));
+        let allowed = check_time(request, received)
+            .and_then(|()| self.check_intake(&info.client, "requests"));
+        let mut refusal = allowed.err();
+        // Each round either settles this request or loses its turn to another of the same user.
+        for _ in 0..MAX_ROUNDS {
+            if refusal.is_none() && self.insert(&info, request, submission, received_ms).await? {
+                return Ok((info, true));
+            }
+            // A retry is answered however late it comes, and costs nothing.
+            if let Some(earlier) =
+                self.request(&info.id).await?.filter(|r| r.info.client == info.client)
+            {
+                return Ok((earlier.info, false));
+            }
+            refusal.take().map_or(Ok(()), Err)?;
+            self.check_nonce(&submission.nonce).await?;
+            self.check_rates(submission, received_ms).await?;
+            self.check_pending_of(&info.client).await?;
         }
-        // A retry is answered however late it comes, and costs nothing.
-        if let Some(earlier) =
-            self.request(&info.id).await?.filter(|r| r.info.client == info.client)
-        {
-            return Ok((earlier.info, false));
+        let message = "this user is making too many requests at the same moment";
+        Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", message))
+    }
+
+    async fn check_nonce(&self, nonce: &str) -> Result<()> {
+        match self.db.one("SELECT seq FROM requests WHERE nonce = $1", args![nonce]).await? {
+            Some(_) => Err(Problem::conflict("replay", "this nonce has been used before")
+                .remedy("Make a new request")),
+            None => Ok(()),
         }
-        timely?;
-        let sql = "SELECT seq FROM requests WHERE nonce = $1";
-        if self.db.one(sql, args![&submission.nonce]).await?.is_some() {
-            return Err(Problem::conflict("replay", "this nonce has been used before")
-                .remedy("Make a new request"));
+    }
+
+    /// Never less than one user may ask for, where 0 is no limit.
+    fn pending_limit(&self) -> u64 {
+        match (self.config.limits.pending_per_client, self.config.limits.requests_per_user) {
+            (0, _) | (_, 0) => 0,
+            (per_client, per_user) => per_client.max(per_user).into(),
         }
-        Err(self.explain_limit(submission).await?)
     }
 
     /// The limits for the user and for their login session.
@@ -113,18 +138,18 @@ impl Store {
             &info.hostname, &info.username, session, &info.id, &submission.nonce, &info.client,
             info.client_kind.as_str(), &info.project, received_ms, info.deadline.0.0,
             info.quorum as u64, &info.command, &info.document, info.received.0.0, search, json,
-            per_user, per_session, window_start,
+            per_user, per_session, window_start, self.pending_limit(),
         ];
-        let lock = format!("user {} {}", info.hostname, info.username);
-        let is_new = self.db.one_locked(&lock, INSERT, values).await?.is_some();
+        let is_new = self.db.one(INSERT, values).await?.is_some();
         if is_new {
+            self.count_intake(&info.client, "requests", info.document.len());
             self.announce(info, &entry);
         }
         Ok(is_new)
     }
 
     /// Names the limit that will hold for longest.
-    async fn explain_limit(&self, submission: &Submission) -> Result<Problem> {
+    async fn check_rates(&self, submission: &Submission, at_ms: u64) -> Result<()> {
         let (per_user, per_session) = self.request_limits(submission);
         let window = self.config.limits.request_window;
         let (host, user) = (&submission.hostname, &submission.username);
@@ -144,8 +169,22 @@ impl Store {
             }
         }
         let (received_ms, limit, per) = latest;
+        if received_ms + window.millis() <= at_ms {
+            return Ok(());
+        }
         let wait = Duration::from_millis((received_ms + window.millis()).saturating_sub(now_ms()));
-        Ok(Problem::too_many(format_args!("{limit} requests in {window} per {per}"), wait))
+        Err(Problem::too_many(format_args!("{limit} requests in {window} per {per}"), wait))
+    }
+
+    /// A host chooses its users' names, so the limits for each user do not bound it.
+    async fn check_pending_of(&self, client: &str) -> Result<()> {
+        let limit = self.pending_limit();
+        let Some(skipped) = limit.checked_sub(1) else { return Ok(()) };
+        let sql = "SELECT deadline FROM requests WHERE client = $1 AND status = 'pending'
+            ORDER BY deadline DESC LIMIT 1 OFFSET $2";
+        let Some(row) = self.db.one(sql, args![client, skipped]).await? else { return Ok(()) };
+        let wait = Duration::from_millis((row.int("deadline")? * 1000).saturating_sub(now_ms()));
+        Err(Problem::too_many(format_args!("{limit} pending requests per client"), wait))
     }
 }
 

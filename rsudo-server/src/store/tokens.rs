@@ -13,7 +13,7 @@ use rsudo_core::signature::fingerprint;
 use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::time::{Duration, Timestamp};
 
-fn read(row: &Row) -> sqlx::Result<TokenInfo> {
+fn read(row: &Row) -> anyhow::Result<TokenInfo> {
     Ok(TokenInfo {
         id: row.text("id")?,
         owner: row.text("owner")?,
@@ -36,6 +36,23 @@ fn is_managed_by(token: &TokenInfo, caller: &Caller) -> bool {
             && caller.scope.covers(&token.scope))
 }
 
+/// Whoever has stolen a token must not be able to revive it with one that they made from it.
+fn check_may_enable(its_depth: u64, caller: &Caller) -> Result<()> {
+    match caller.proof {
+        Proof::Token { depth, .. } if depth > 0 && depth >= its_depth => {
+            Err(Problem::forbidden("a token made with another enables only later generations")
+                .remedy("Log in with your key, or use: rsudo-server token enable"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Ends the browsers' sessions that were opened with this token.
+pub async fn end_sessions(tx: &mut Tx<'_>, id: &str) -> Result<()> {
+    let sql = "DELETE FROM tokens WHERE id IN (SELECT token FROM sessions WHERE parent = $1)";
+    Ok(tx.all(sql, args![id]).await.map(drop)?)
+}
+
 fn entry_for(event: &str, token: &TokenInfo) -> Entry {
     Entry::administrative(event, &token.scope, &token.fingerprint)
         .with("owner", &token.owner)
@@ -56,6 +73,7 @@ struct Draft<'a> {
     scope: String,
     expires: u64,
     horizon: u64,
+    depth: u64,
 }
 
 impl Draft<'_> {
@@ -64,12 +82,12 @@ impl Draft<'_> {
         let id = secret::new_id()?;
         let token = format!("rsudo_{id}.{}", secret::new_secret::<32>()?);
         let (hash, owner) = (secret::hash(&token), format!("token-{id}"));
-        let sql = "INSERT INTO tokens SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, 0
+        let sql = "INSERT INTO tokens SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, 0, $11
             WHERE $4 = '' OR EXISTS (SELECT 1 FROM approvers WHERE id = $4) RETURNING *";
         #[rustfmt::skip]
         let values = args![
             &id, &hash, self.owner.unwrap_or(&owner), self.approver, self.description,
-            self.role.as_str(), &self.scope, now().0, self.expires, self.horizon,
+            self.role.as_str(), &self.scope, now().0, self.expires, self.horizon, self.depth,
         ];
         let row = tx.one(sql, values).await?;
         let row = row.ok_or_else(|| Problem::unauthorized("the approver has been removed"))?;
@@ -96,7 +114,8 @@ impl Store {
             return Err(refusal("has expired"));
         }
         let (approver, horizon) = (row.text("approver")?, row.int("horizon")?);
-        let proof = Proof::Token { id: token.id, hash: stored, approver, horizon };
+        let depth = row.int("depth")?;
+        let proof = Proof::Token { id: token.id, hash: stored, approver, horizon, depth };
         Ok(Caller { name: token.owner, role: token.role, scope: token.scope.parse()?, proof })
     }
 
@@ -127,14 +146,17 @@ impl Store {
             scope: approver.scope.clone(),
             expires: earlier(now.plus(self.config.auth.login_lifetime).0, horizon),
             horizon,
+            depth: 0,
         };
         let mut tx = self.db.begin("approvers").await?;
         let sql = "INSERT INTO login_nonces VALUES ($1, $2) ON CONFLICT DO NOTHING RETURNING nonce";
         if tx.one(sql, args![nonce, now.0]).await?.is_none() {
             return Err(Problem::unauthorized("this login has been used before"));
         }
+        let ended = self.make_room_for_login(&mut tx, &name, &approver.id).await?;
         let token = draft.insert(&mut tx).await?;
-        let mut entry = entry_for("login", &token).with("key", fingerprint(key));
+        let mut entry =
+            entry_for("login", &token).with("key", fingerprint(key)).maybe("ended", ended);
         entry.line.actor.clone_from(&name);
         self.commit(tx, entry).await.map(|()| token)
     }
@@ -145,21 +167,25 @@ impl Store {
         if !new.description.is_empty() {
             check_name("description", &new.description)?;
         }
-        let (owner, approver, horizon) = match (&caller.proof, new.owner.as_deref()) {
+        let (owner, approver, horizon, depth) = match (&caller.proof, new.owner.as_deref()) {
             (Proof::Token { .. }, Some(owner)) if owner != caller.name => {
                 return Err(Problem::forbidden("you can make tokens only for yourself"));
             }
-            (Proof::Token { approver, horizon, .. }, _) => {
-                (Some(&*caller.name), &**approver, *horizon)
+            (Proof::Token { approver, horizon, depth, .. }, _) => {
+                (Some(&*caller.name), &**approver, *horizon, depth + 1)
             }
-            (_, owner) => (owner, "", 0),
+            (_, owner) => (owner, "", 0, 0),
         };
         owner.map_or(Ok(()), |owner| check_name("owner", owner))?;
         let expires = earlier(new.expires_in.map_or(Ok(Timestamp(0)), expiry_after)?.0, horizon);
         let (description, scope) =
             (&new.description, caller.delegate(new.scope.as_deref())?.to_string());
-        let draft = Draft { owner, approver, description, role, scope, expires, horizon: expires };
+        let draft =
+            Draft { owner, approver, description, role, scope, expires, horizon: expires, depth };
         let mut tx = self.db.begin("approvers").await?;
+        if !caller.is_local() {
+            self.check_room_for_token(&mut tx, &caller.name).await?;
+        }
         let token = draft.insert(&mut tx).await?;
         self.commit(tx, entry_for("token_create", &token).by(caller)).await.map(|()| token)
     }
@@ -179,14 +205,16 @@ impl Store {
             scope: "*".into(),
             expires: 0,
             horizon: 0,
+            depth: 0,
         };
         let token = draft.insert(&mut tx).await?;
         self.commit(tx, entry_for("token_create", &token)).await.map(|()| Some(token))
     }
 
     pub async fn tokens(&self, caller: &Caller) -> Result<Vec<TokenInfo>> {
-        let mut all =
-            self.db.list("SELECT * FROM tokens ORDER BY created, id", args![], read).await?;
+        let sql = "SELECT * FROM tokens WHERE $1 = '' OR owner = $1 ORDER BY created, id";
+        let owner = if caller.is_local() { "" } else { &caller.name };
+        let mut all = self.db.list(sql, args![owner], read).await?;
         all.retain(|token| is_managed_by(token, caller));
         Ok(all)
     }
@@ -221,13 +249,14 @@ impl Store {
     ) -> Result<TokenInfo> {
         let mut tx = self.db.begin("approvers").await?;
         let row = tx.one(&format!("{sql} WHERE id = $1 RETURNING *"), args![id]).await?;
-        let token = (row.as_ref().map(read).transpose()?)
-            .filter(|token| is_managed_by(token, caller))
-            .ok_or_else(|| Problem::no_such("token"))?;
-        if event != "token_enable" {
-            let sql =
-                "DELETE FROM tokens WHERE id IN (SELECT token FROM sessions WHERE parent = $1)";
-            tx.all(sql, args![id]).await?;
+        let row = row.ok_or_else(|| Problem::no_such("token"))?;
+        let token = read(&row)?;
+        if !is_managed_by(&token, caller) {
+            return Err(Problem::no_such("token"));
+        }
+        match event {
+            "token_enable" => check_may_enable(row.int("depth")?, caller)?,
+            _ => end_sessions(&mut tx, id).await?,
         }
         self.commit(tx, entry_for(event, &token).by(caller)).await.map(|()| token)
     }

@@ -21,7 +21,7 @@ const OPEN: &str = "
         AND NOT EXISTS (SELECT 1 FROM grants g WHERE g.request = r.id AND g.hostname = r.hostname)
     ORDER BY expires, id";
 
-fn read(row: &Row) -> sqlx::Result<WindowInfo> {
+fn read(row: &Row) -> anyhow::Result<WindowInfo> {
     Ok(WindowInfo {
         id: row.text("id")?,
         request: row.optional("request")?,

@@ -58,6 +58,7 @@ impl Sender {
         loop {
             let outcome = match &change {
                 Change::Request(request) => self.queue(request).await,
+                Change::LargeRequest { id, .. } => self.queue_stored(id).await,
                 Change::Gap => self.queue_pending().await,
                 Change::Windows { .. } => Ok(()),
             };
@@ -83,6 +84,11 @@ impl Sender {
                 return Ok(());
             }
         }
+    }
+
+    async fn queue_stored(&self, id: &str) -> Result<()> {
+        let Some(request) = self.app.store.request(id).await? else { return Ok(()) };
+        self.queue(&request.info).await
     }
 
     async fn queue(&self, request: &RequestInfo) -> Result<()> {

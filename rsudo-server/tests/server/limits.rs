@@ -2,6 +2,7 @@
 
 use crate::http::{Reply, bearer, signed_by};
 use crate::site::{Machine, Site, eventually};
+use crate::windows::event;
 use crate::{Database, assert_refused, connected};
 use nix::sys::signal::Signal;
 use rsudo_client::api::Submission;
@@ -16,6 +17,9 @@ on_both_databases!(
     bodies_and_headers_are_bounded,
     connections_are_bounded,
     waiting_registrations_are_bounded,
+    a_host_cannot_invent_users_to_have_more_requests_pending,
+    a_client_adds_only_so_many_bytes_an_hour,
+    a_host_has_at_most_a_thousand_windows_listed,
 );
 
 async fn ask(site: &Site, host: &Machine, user: &str, session: &str) -> Reply {
@@ -144,4 +148,53 @@ async fn waiting_registrations_are_bounded(db: Database) {
     site.host("d").await;
     site.json(&["client", "accept", "a"]);
     register(site.stranger("c")).await.unwrap();
+}
+
+async fn a_host_cannot_invent_users_to_have_more_requests_pending(db: Database) {
+    let site = db.site_with("[limits]\npending_per_client = 3\nrequests_per_user = 2\n").await;
+    let (host, other, start) = (site.host("web-1").await, site.host("web-2").await, Instant::now());
+    let first = host.submit(|_| {}).await.unwrap();
+    for user in ["carol", "dave"] {
+        assert_eq!(ask(&site, &host, user, "1").await.status, 201);
+    }
+    let refusal = ask(&site, &host, "erin", "1").await;
+    assert_limited(&refusal, start, 900);
+    assert!(refusal.text.contains("3 pending requests per client"), "{refusal:?}");
+    assert_eq!(ask(&site, &other, "erin", "1").await.status, 201);
+    host.client.submit(&Submission::new(&first, 1, None).unwrap()).await.unwrap();
+    host.client.withdraw(&first.request().id()).await.unwrap();
+    assert_eq!(ask(&site, &host, "erin", "1").await.status, 201);
+}
+
+async fn a_client_adds_only_so_many_bytes_an_hour(db: Database) {
+    let site = db.site_with("[limits]\nbytes_per_client_per_hour = 5000\n").await;
+    let (host, other, start) = (site.host("web-1").await, site.host("web-2").await, Instant::now());
+    let record = || [event("admission", &[("reason", &"x".repeat(3000))])];
+    let first = record();
+    for (events, stored) in [(&first, 1), (&first, 0), (&first, 0), (&record(), 1)] {
+        assert_eq!(host.client.ship(events).await.unwrap().stored, stored);
+    }
+    assert_refused(host.client.ship(&record()).await, Kind::Rejected, "5000 bytes of events");
+    let large = host.submit(crate::sizes::with_argument(5000)).await.unwrap();
+    assert_limited(&ask(&site, &host, "bob", "1").await, start, 3600);
+    host.client.submit(&Submission::new(&large, 1, None).unwrap()).await.unwrap();
+    other.client.ship(&record()).await.unwrap();
+    other.submit(|_| {}).await.unwrap();
+}
+
+async fn a_host_has_at_most_a_thousand_windows_listed(db: Database) {
+    let site = db.site().await;
+    let (host, other) = (site.host("web-1").await, site.host("web-2").await);
+    let report = |name, number: u32| event(name, &[("id", &format!("{number:032x}"))]);
+    let expires = rsudo_client::now().0 + 3600;
+    let open = (2..1000).map(|n| format!("('{n}', 'web-1', 'a/b', 'bob', '', '', {expires}, 0)"));
+    let open = open.collect::<Vec<_>>().join(", ");
+    db.execute(&site, &format!("INSERT INTO grants VALUES {open}")).await;
+    let grants = [0, 1, 1000].map(|number| report("grant", number));
+    assert_eq!(host.client.ship(&grants).await.unwrap().stored, 3);
+    assert_eq!(site.admin().windows().await.unwrap().len(), 1000);
+    assert_eq!(site.read("log").matches("a window is not listed").count(), 1);
+    other.client.ship(&[report("grant", 2000)]).await.unwrap();
+    host.client.ship(&[report("revoke", 0), report("grant", 2001)]).await.unwrap();
+    assert_eq!(site.admin().windows().await.unwrap().len(), 1001);
 }

@@ -19,7 +19,11 @@ macro_rules! on_both_databases {
 
 mod access;
 mod browser;
+mod database;
 mod deciding;
+mod fixtures;
+mod floods;
+mod fuzzed;
 mod history;
 mod http;
 mod joining;
@@ -32,35 +36,16 @@ mod postgres;
 mod requests;
 mod restarts;
 mod site;
+mod sizes;
+mod tokens;
 mod webhooks;
 mod windows;
 
+use database::Database;
 use rsudo_client::api::RequestInfo;
 use rsudo_client::{Event, Subscription};
 use rsudo_core::Kind;
-use site::{NO_LIMITS, PATIENCE, Site};
-
-/// The URL of a PostgreSQL database, or `None` for SQLite.
-pub struct Database(Option<String>);
-
-impl Database {
-    async fn postgres() -> Self {
-        Self(Some(postgres::new_database().await))
-    }
-
-    fn config(&self, rest: &str) -> String {
-        let url = self.0.as_ref().map(|url| format!("[database]\nurl = \"{url}\"\n"));
-        url.unwrap_or_default() + rest
-    }
-
-    async fn site_with(&self, config: &str) -> Site {
-        Site::running(&self.config(config)).await
-    }
-
-    async fn site(&self) -> Site {
-        self.site_with(NO_LIMITS).await
-    }
-}
+use site::PATIENCE;
 
 #[track_caller]
 fn assert_refused<T>(outcome: rsudo_core::Result<T>, kind: Kind, words: &str) {

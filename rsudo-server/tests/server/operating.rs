@@ -3,7 +3,6 @@
 use crate::Database;
 use crate::site::{Site, new_key};
 use nix::sys::signal::Signal;
-use sqlx::{Connection, Executor};
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
@@ -43,13 +42,7 @@ async fn every_list_is_an_array_with_ids(db: Database) {
 async fn a_database_from_a_newer_server_is_refused(db: Database) {
     let site = Site::new(&db.config(""));
     site.json(&["init"]);
-    let sql = "INSERT INTO migrations VALUES (99)";
-    if let Some(url) = &db.0 {
-        sqlx::PgConnection::connect(url).await.unwrap().execute(sql).await.unwrap();
-    } else {
-        let url = format!("sqlite:{}", site.path("rsudo.db").display());
-        sqlx::SqliteConnection::connect(&url).await.unwrap().execute(sql).await.unwrap();
-    }
+    db.execute(&site, "INSERT INTO migrations VALUES (99)").await;
     assert!(site.refusal(&["token", "list"]).contains("newer rsudo-server"));
 }
 

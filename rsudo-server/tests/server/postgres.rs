@@ -2,7 +2,9 @@
 
 use crate::site::eventually;
 use nix::unistd::{Uid, User};
-use sqlx::{Connection, Executor, PgConnection};
+use sqlx_core::connection::Connection;
+use sqlx_core::executor::Executor;
+use sqlx_postgres::PgConnection;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -45,6 +47,12 @@ static CLUSTER: LazyLock<Cluster> = LazyLock::new(|| {
     }
     Cluster { _keeper: keeper.spawn().unwrap(), folder }
 });
+
+/// Where the cluster keeps its files.
+#[allow(dead_code, reason = "for the benchmark")]
+pub fn data_folder() -> PathBuf {
+    CLUSTER.folder.join("data")
+}
 
 fn url(database: &str) -> String {
     format!("postgres://rsudo@localhost/{database}?host={}&port=5432", CLUSTER.folder.display())

@@ -4,10 +4,9 @@ use crate::site::{Approver, NO_LIMITS, Site};
 use crate::windows::{ids, until_one_waits, window};
 use crate::{Database, assert_refused, connected, next_event, next_request};
 use nix::sys::signal::Signal;
-use rsudo_client::api::{Search, Status};
+use rsudo_client::api::{Search, Status, Submission};
 use rsudo_client::{Client, Event, Progress};
 use rsudo_core::Kind;
-use sqlx::{Connection, Executor, PgConnection};
 use std::cell::RefCell;
 
 on_both_databases!(
@@ -121,7 +120,7 @@ async fn a_replica_that_loses_the_database_misses_nothing() {
     connected(&mut pushes).await;
     let cut = "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
         WHERE datname = current_database() AND pid <> pg_backend_pid()";
-    PgConnection::connect(db.0.as_ref().unwrap()).await.unwrap().execute(cut).await.unwrap();
+    db.execute(&site, cut).await;
     let id = host.submit(|_| {}).await.unwrap().request().id();
     loop {
         match next_event(&mut pushes).await {
@@ -130,4 +129,21 @@ async fn a_replica_that_loses_the_database_misses_nothing() {
             _ => {}
         }
     }
+}
+
+#[tokio::test]
+async fn a_change_waits_for_another_process_that_is_writing_to_sqlite() {
+    let site = Site::running(NO_LIMITS).await;
+    let host = site.host("web-1").await;
+    let other = rusqlite::Connection::open(site.path("rsudo.db")).unwrap();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    let submission = Submission::new(&host.request(|_| {}), 1, None).unwrap();
+    let releasing = async {
+        // The server has threads left for what needs no database.
+        for _ in 0..10 {
+            assert_eq!(site.get("me", &site.admin_header()).await.status, 200);
+        }
+        other.execute_batch("COMMIT").unwrap();
+    };
+    assert_eq!(tokio::join!(site.post("requests", "", &submission), releasing).0.status, 201);
 }

@@ -23,6 +23,9 @@ pub const PATIENCE: std::time::Duration = std::time::Duration::from_secs(120);
 pub const NO_LIMITS: &str = "[limits]\nrequests_per_session = 0\nrequests_per_user = 0\n\
     reads_per_minute = 0\nfailed_sign_ins_per_minute = 0\n";
 
+/// The most memory that a server may take, as `RLIMIT_DATA`, unless its test says otherwise.
+pub const MEMORY_CAP: u64 = 256 << 20;
+
 pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
     let start = Instant::now();
     loop {
@@ -48,6 +51,7 @@ pub struct Site {
     pub dir: TempDir,
     /// `IP:PORT`. Each site has a loopback address to itself, so it gets its port back on a restart.
     pub address: String,
+    pub memory_cap: u64,
     process: Option<Child>,
 }
 
@@ -57,7 +61,12 @@ impl Site {
         static COUNT: AtomicU16 = AtomicU16::new(1);
         let [high, low] = COUNT.fetch_add(1, Ordering::Relaxed).to_be_bytes();
         let address = format!("127.{}.{high}.{low}:0", 20 + std::process::id() % 200);
-        let site = Self { dir: tempfile::tempdir().unwrap(), address, process: None };
+        let site = Self {
+            dir: tempfile::tempdir().unwrap(),
+            address,
+            memory_cap: MEMORY_CAP,
+            process: None,
+        };
         fs::write(site.path("config.toml"), config).unwrap();
         site
     }
@@ -77,7 +86,10 @@ impl Site {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_rsudo-server"));
+        let mut command = Command::new("prlimit");
+        command.arg(format!("--data={}", self.memory_cap)).arg(env!("CARGO_BIN_EXE_rsudo-server"));
+        // Each thread's stack counts against the cap, which must mean the same on any machine.
+        command.env("TOKIO_WORKER_THREADS", "2");
         command.arg("--data-dir").arg(self.dir.path()).args(args).stdin(Stdio::null());
         command
     }

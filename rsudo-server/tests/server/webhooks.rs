@@ -17,9 +17,9 @@ on_both_databases!(json_is_signed_and_retried_and_holds_nothing_up);
 
 const SECRET: &str = "sixteen-or-more-characters";
 
-struct Receiver(TcpListener);
+pub struct Receiver(pub TcpListener);
 
-struct Delivery<S = TcpStream> {
+pub struct Delivery<S = TcpStream> {
     target: String,
     headers: HashMap<String, String>,
     body: String,
@@ -27,11 +27,11 @@ struct Delivery<S = TcpStream> {
 }
 
 impl Receiver {
-    async fn new() -> Self {
+    pub async fn new() -> Self {
         Self(TcpListener::bind("127.0.0.1:0").await.unwrap())
     }
 
-    fn table(&self, path: &str, rest: &str) -> String {
+    pub fn table(&self, path: &str, rest: &str) -> String {
         let address = self.0.local_addr().unwrap();
         format!("[[webhooks]]\nurl = \"http://{address}{path}\"\n{rest}\n")
     }
@@ -40,7 +40,7 @@ impl Receiver {
         tokio::time::timeout(PATIENCE, self.0.accept()).await.expect("no webhook came").unwrap().0
     }
 
-    async fn next(&self) -> Delivery {
+    pub async fn next(&self) -> Delivery {
         Delivery::read(self.accept().await).await
     }
 }
@@ -63,7 +63,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Delivery<S> {
         self
     }
 
-    fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
         serde_json::from_str(&self.body).unwrap()
     }
 }
@@ -73,6 +73,17 @@ async fn site_with(config: &str) -> Site {
     fs::write(site.path("secret"), format!("\u{feff}{SECRET}\r\n")).unwrap();
     site.start(&[]).await;
     site
+}
+
+#[tokio::test]
+async fn a_request_too_large_for_the_backlog_is_still_pushed_and_sent() {
+    let receiver = Receiver::new().await;
+    let site = site_with(&receiver.table("/in", "secret_file = 'secret'")).await;
+    let (host, mut pushes) = (site.host("web-1").await, site.admin().subscribe());
+    crate::connected(&mut pushes).await;
+    let document = host.submit(crate::sizes::with_argument(100_000)).await.unwrap();
+    assert_eq!(crate::next_request(&mut pushes).await.verified().unwrap(), document);
+    assert_eq!(receiver.next().await.json()["request"]["id"], document.request().id());
 }
 
 async fn json_is_signed_and_retried_and_holds_nothing_up(db: Database) {

@@ -1,0 +1,82 @@
+//! A server that has a long history behind it.
+
+use crate::cycles::Office;
+use crate::database::Database;
+use crate::meter::{self, Cpu};
+use crate::report::Report;
+use crate::site::Site;
+use nix::sys::signal::Signal;
+use rsudo_client::api::Search;
+use std::ops::Range;
+
+const REQUESTS: usize = 1_000_000;
+const SEARCHES: usize = 3;
+
+/// Copies the first request. Each copy has a random id and nonce, and a line of history.
+async fn fill(db: &Database, site: &mut Site, numbers: Range<usize>) {
+    let (setup, random) = match db.0 {
+        None => (
+            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -1000000",
+            "LOWER(HEX(RANDOMBLOB(16)))",
+        ),
+        // This keeps the trigger from sending a million notifications.
+        Some(_) => ("SET session_replication_role = replica", "md5(random()::text || i)"),
+    };
+    let (first, last) = (numbers.start, numbers.end - 1);
+    let copied = "status, revision, client, client_kind, project, username, session, received_ms,
+        deadline, quorum, approvals, window_until, command, document, time, event, search, entry";
+    let mut sql = format!(
+        "{setup};
+        WITH RECURSIVE n(i) AS (SELECT {first} UNION ALL SELECT i + 1 FROM n WHERE i < {last})
+        INSERT INTO requests (id, nonce, hostname, user_turn, session_turn, {copied})
+        SELECT {random}, {random}, 'old-' || (i / 1000), i % 1000, i % 1000, {copied}
+        FROM (SELECT * FROM requests ORDER BY seq LIMIT 1) AS original CROSS JOIN n;"
+    );
+    if db.0.is_some() {
+        let copied = "time, event, project, hostname, username, id, search, entry";
+        sql += &format!(
+            "INSERT INTO history (record, admins_only, {copied})
+            SELECT '', 0, {copied} FROM requests WHERE seq > {first} + 1"
+        );
+    }
+    site.stop(Signal::SIGTERM);
+    db.execute(site, &sql).await;
+    if db.0.is_some() {
+        // A database that took years to grow is not busy digesting it.
+        db.execute(site, "VACUUM ANALYZE").await;
+        db.execute(site, "CHECKPOINT").await;
+    }
+    assert!(
+        std::process::Command::new("sync")
+            .arg("-f")
+            .arg(site.dir.path())
+            .status()
+            .unwrap()
+            .success()
+    );
+    site.start(&[]).await;
+}
+
+/// The time for a search that finds nothing and so reads everything, and the peak memory.
+async fn search(db: &Database, site: &Site) -> (f64, f64) {
+    let (search, admin) = (Search { q: Some("nowhere".into()), ..Search::default() }, site.admin());
+    let cpu = Cpu::now(db, site);
+    for _ in 0..SEARCHES {
+        assert!(admin.history(&search).await.unwrap().items.is_empty());
+    }
+    (cpu.each(db, site, SEARCHES).serving(), meter::peak_megabytes(site))
+}
+
+pub async fn measure(db: &Database, mut site: Site, report: &mut Report) {
+    let office = Office::open(&site).await;
+    office.approver.approve(&office.host.submit(|_| {}).await.unwrap()).await.unwrap();
+    fill(db, &mut site, 0..REQUESTS / 10).await;
+    let short = search(db, &site).await;
+    fill(db, &mut site, REQUESTS / 10..REQUESTS).await;
+    let long = search(db, &site).await;
+    let newest = site.admin().history(&Search::default()).await.unwrap();
+    assert!(newest.items[0].id > Some(REQUESTS as u64));
+    report.growth("history of 100,000 to 1,000,000, search", short.0, long.0, "ms");
+    report.growth("history of 100,000 to 1,000,000, peak memory", short.1, long.1, "MB");
+    office.measure(db, &site, ", a million in history", report).await;
+}

@@ -1,0 +1,124 @@
+//! One face for SQLite and PostgreSQL. The SQL elsewhere is written in what the two share, and every
+//! value reaches it as a bound parameter.
+
+mod migrations;
+mod postgres;
+mod sqlite;
+mod values;
+
+pub use postgres::Listener;
+pub(crate) use values::args;
+pub use values::{Arg, Row};
+
+use crate::config::Config;
+use anyhow::{Context, Result};
+use std::time::Duration;
+
+/// How long to wait for a connection, or for another process's lock.
+const PATIENCE: Duration = Duration::from_secs(8);
+
+pub enum Db {
+    Sqlite(Box<sqlite::Sqlite>),
+    Postgres(postgres::Postgres),
+}
+
+impl Db {
+    /// Connects, and brings the schema up to date.
+    pub async fn open(config: &Config) -> Result<Self> {
+        let db = match config.sqlite_file() {
+            Some(path) => sqlite::Sqlite::open(&path, &config.database)
+                .map(|db| Self::Sqlite(db.into()))
+                .with_context(|| path.display().to_string())?,
+            None => postgres::Postgres::open(&config.database)
+                .await
+                .map(Self::Postgres)
+                .context("cannot connect to PostgreSQL")?,
+        };
+        migrations::apply(&db).await.context("cannot prepare the database")?;
+        Ok(db)
+    }
+
+    /// Runs a short statement.
+    pub async fn all(&self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
+        let rows = match self {
+            Self::Sqlite(db) => db.all(sql, args).await,
+            Self::Postgres(db) => db.all(sql, args).await,
+        };
+        rows.context("database")
+    }
+
+    pub async fn one(&self, sql: &str, args: &[Arg<'_>]) -> Result<Option<Row>> {
+        Ok(self.all(sql, args).await?.pop())
+    }
+
+    /// Runs a query that may be slow or large, for as long as `take` returns true.
+    pub async fn scan(
+        &self,
+        sql: &str,
+        args: &[Arg<'_>],
+        take: impl FnMut(Row) -> Result<bool>,
+    ) -> Result<()> {
+        let outcome = match self {
+            Self::Sqlite(db) => db.scan(sql, args, take).await,
+            Self::Postgres(db) => db.scan(sql, args, take).await,
+        };
+        outcome.context("database")
+    }
+
+    /// Reads a whole list.
+    pub async fn list<T>(
+        &self,
+        sql: &str,
+        args: &[Arg<'_>],
+        read: fn(&Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        self.scan(sql, args, |row| read(&row).map(|item| items.push(item)).map(|()| true)).await?;
+        Ok(items)
+    }
+
+    /// Starts a transaction that excludes all others under `lock`, on every replica. Until it ends,
+    /// its holder must not use the [`Db`] itself.
+    pub async fn begin(&self, lock: &str) -> Result<Tx<'_>> {
+        let tx = match self {
+            Self::Sqlite(db) => db.begin().await.map(Tx::Sqlite),
+            Self::Postgres(db) => db.begin(lock).await.map(Tx::Postgres),
+        };
+        tx.context("database")
+    }
+}
+
+/// Rolled back if dropped.
+pub enum Tx<'a> {
+    Sqlite(sqlite::Tx<'a>),
+    Postgres(postgres::Tx<'a>),
+}
+
+impl Tx<'_> {
+    pub async fn all(&mut self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
+        let rows = match self {
+            Self::Sqlite(tx) => tx.all(sql, args),
+            Self::Postgres(tx) => tx.all(sql, args).await,
+        };
+        rows.context("database")
+    }
+
+    pub async fn one(&mut self, sql: &str, args: &[Arg<'_>]) -> Result<Option<Row>> {
+        Ok(self.all(sql, args).await?.pop())
+    }
+
+    async fn script(&mut self, sql: &str) -> Result<()> {
+        match self {
+            Self::Sqlite(tx) => tx.script(sql),
+            Self::Postgres(tx) => tx.script(sql).await,
+        }
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        let outcome = match self {
+            Self::Sqlite(tx) => tx.script("COMMIT"),
+            Self::Postgres(tx) => tx.commit().await,
+        };
+        outcome.context("database")
+    }
+}

@@ -1,0 +1,132 @@
+//! PostgreSQL.
+
+use super::{Arg, PATIENCE, Row, args};
+use crate::config::Database;
+use anyhow::{Context, Result, ensure};
+use futures_util::{Stream, TryStreamExt};
+use sqlx_core::connection::{ConnectOptions, Connection as _};
+use sqlx_core::executor::Executor;
+use sqlx_core::pool::PoolConnection;
+use sqlx_postgres::{PgConnectOptions, PgConnection, PgPool, PgPoolOptions, PgTransaction};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::timeout;
+
+pub use sqlx_postgres::PgListener as Listener;
+
+/// A connection that has answered this recently is not tested before it is used again.
+const WARM: Duration = Duration::from_millis(100);
+
+type Connection = PoolConnection<sqlx_postgres::Postgres>;
+
+pub struct Postgres {
+    pool: PgPool,
+    /// The pool tests a connection on its way out and again on its way back, which makes three round
+    /// trips of each statement. A busy server passes its connections on through here instead.
+    warm: Mutex<Vec<(Connection, Instant)>>,
+    /// Callers queue here, since the pool would not wake them for a warm connection.
+    turns: Semaphore,
+}
+
+fn rows<'a>(
+    connection: &'a mut PgConnection,
+    sql: &'a str,
+    args: &'a [Arg<'_>],
+) -> impl Stream<Item = sqlx_core::Result<Row>> + Unpin + 'a {
+    let query = args.iter().fold(sqlx_core::query::query(sql), |query, arg| match arg {
+        Arg::Text(text) => query.bind(&**text),
+        Arg::Int(number) => query.bind(*number),
+    });
+    query.fetch(connection).map_ok(Row::Postgres)
+}
+
+impl Postgres {
+    pub async fn open(settings: &Database) -> Result<Self> {
+        let url = settings.url.as_deref().unwrap_or_default();
+        ensure!(
+            url.starts_with("postgres://") || url.starts_with("postgresql://"),
+            "[database] url must start with postgres:// or sqlite:"
+        );
+        let options = url.parse::<PgConnectOptions>()?.disable_statement_logging();
+        // The pool would retry in silence and then report only a timeout.
+        timeout(PATIENCE, options.connect()).await??.close().await?;
+        let pool = PgPoolOptions::new().max_connections(settings.connections);
+        let pool = pool.acquire_timeout(PATIENCE).connect_lazy_with(options);
+        // The listener has the other one.
+        let turns = Semaphore::new(settings.connections as usize - 1);
+        Ok(Self { pool, warm: Mutex::default(), turns })
+    }
+
+    fn warm(&self) -> MutexGuard<'_, Vec<(Connection, Instant)>> {
+        self.warm.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn acquire(&self) -> Result<(SemaphorePermit<'_>, Connection)> {
+        let turn = timeout(PATIENCE, self.turns.acquire());
+        let turn = turn.await.context("every connection is busy")??;
+        self.warm().retain(|(_, used)| used.elapsed() < WARM);
+        let warm = self.warm().pop();
+        match warm {
+            Some((connection, _)) => Ok((turn, connection)),
+            None => Ok((turn, Box::pin(self.pool.acquire()).await?)),
+        }
+    }
+
+    pub async fn all(&self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
+        let (_turn, mut connection) = self.acquire().await?;
+        let outcome = rows(&mut connection, sql, args).try_collect().await;
+        match outcome {
+            Ok(_) => self.warm().push((connection, Instant::now())),
+            // What broke this connection may have broken them all.
+            Err(_) => self.warm().clear(),
+        }
+        Ok(outcome?)
+    }
+
+    pub async fn scan(
+        &self,
+        sql: &str,
+        args: &[Arg<'_>],
+        mut take: impl FnMut(Row) -> Result<bool>,
+    ) -> Result<()> {
+        let (_turn, mut connection) = self.acquire().await?;
+        let mut rows = rows(&mut connection, sql, args);
+        while rows.try_next().await?.map_or(Ok(false), &mut take)? {}
+        Ok(())
+    }
+
+    pub async fn begin(&self, lock: &str) -> Result<Tx<'_>> {
+        let (turn, connection) = self.acquire().await?;
+        let mut tx = Tx { tx: PgTransaction::begin(connection, None).await?, _turn: turn };
+        tx.all("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", args![lock]).await?;
+        Ok(tx)
+    }
+
+    pub async fn listen(&self, channel: &str) -> Result<Listener> {
+        // If the last listener was cut off, they probably were too.
+        self.warm().clear();
+        let mut listener = Listener::connect_with(&self.pool).await?;
+        listener.listen(channel).await?;
+        Ok(listener)
+    }
+}
+
+pub struct Tx<'a> {
+    tx: PgTransaction<'static>,
+    _turn: SemaphorePermit<'a>,
+}
+
+impl Tx<'_> {
+    pub async fn all(&mut self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
+        Ok(rows(&mut self.tx, sql, args).try_collect().await?)
+    }
+
+    pub async fn script(&mut self, sql: &str) -> Result<()> {
+        Ok(self.tx.execute(sql).await.map(drop)?)
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        Ok(self.tx.commit().await?)
+    }
+}

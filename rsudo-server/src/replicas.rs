@@ -1,0 +1,65 @@
+//! Hearing of changes through PostgreSQL, whichever replica made them.
+
+use crate::app::App;
+use crate::db::{Db, Listener};
+use crate::problem::Result;
+use anyhow::Context;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+use tokio::sync::mpsc::{Receiver, Sender, channel};
+use tokio::time::{sleep, timeout};
+
+pub const CHANNEL: &str = "rsudo";
+pub const HEARTBEAT: Duration = Duration::from_secs(5);
+const RETRY: Duration = Duration::from_millis(500);
+/// How many changed requests are read in one query.
+const BATCH: usize = 16;
+
+pub async fn follow(app: Arc<App>, mut listener: Listener) {
+    let Db::Postgres(db) = &app.store.db else { return };
+    loop {
+        let (sender, receiver) = channel(BATCH);
+        let Err(problem) = tokio::select! {
+            ended = hear(listener, &sender) => ended,
+            ended = relay(&app, receiver) => ended,
+        };
+        tracing::warn!("lost the database's notifications: {problem}");
+        // Subscribers should see that they are cut off, and look again once that is over.
+        app.store.hub.gap();
+        listener = loop {
+            match db.listen(CHANNEL).await {
+                Ok(listener) => break listener,
+                Err(_) => sleep(RETRY).await,
+            }
+        };
+        app.store.hub.gap();
+    }
+}
+
+async fn hear(mut listener: Listener, heard: &Sender<String>) -> Result<Infallible> {
+    loop {
+        let next = timeout(HEARTBEAT * 3, listener.try_recv()).await.context("no heartbeat")?;
+        let notification = next.context("database")?.context("the connection closed")?;
+        heard.send(notification.payload().into()).await.context("the relay has ended")?;
+    }
+}
+
+/// Passes the triggers' notifications to the hub. They only say where to look, since any user of
+/// the database can send one.
+async fn relay(app: &App, mut heard: Receiver<String>) -> Result<Infallible> {
+    loop {
+        let (mut batch, mut ids) = (Vec::new(), Vec::new());
+        heard.recv_many(&mut batch, BATCH).await;
+        for payload in &batch {
+            match payload.splitn(3, ' ').collect::<Vec<_>>()[..] {
+                ["request", id] => ids.push(id),
+                ["windows", project, hostname] => app.store.hub.windows_changed(project, hostname),
+                _ => {}
+            }
+        }
+        for request in app.store.several_requests(&ids).await? {
+            app.store.hub.request_changed(request);
+        }
+    }
+}
