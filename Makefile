@@ -11,10 +11,10 @@ PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server
 # Helpers that no person runs, built by the package `rsudo`.
 HELPERS = $(if $(filter rsudo,$(PROGRAMS)),rsudo-relay)
 # The host side needs Linux-PAM and glibc. Without it, the libraries are neither built nor installed.
-HOST = $(filter rsudo-grant rsudo,$(PROGRAMS))
+HOST_SIDE = $(filter rsudo-grant rsudo,$(PROGRAMS))
 SERVER = $(filter rsudo-server,$(PROGRAMS))
-UNITS = $(if $(HOST),rsudo-watch.service) $(if $(SERVER),rsudo-server.service)
-TMPFILES = $(if $(HOST),rsudo) $(SERVER)
+UNITS = $(if $(HOST_SIDE),rsudo-watch.service) $(if $(SERVER),rsudo-server.service)
+TMPFILES = $(if $(HOST_SIDE),rsudo) $(SERVER)
 
 PREFIX ?= /usr
 SYSCONFDIR ?= /etc
@@ -36,7 +36,7 @@ OUT = $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
 MODULES = $(TARGET)/module
 STAGE = $(OUT)/stage
 BUILT = $(addprefix $(OUT)/,$(PROGRAMS) $(HELPERS) share) \
-	$(if $(HOST),$(MODULES)/libpam_rsudo.so $(MODULES)/libnss_rsudo.so)
+	$(if $(HOST_SIDE),$(MODULES)/libpam_rsudo.so $(MODULES)/libnss_rsudo.so)
 SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
 RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
 
@@ -57,7 +57,7 @@ remove-manuals = set -e; for file in $$(scripts/manuals "$(DESTDIR)$(PREFIX)/sha
 .NOTPARALLEL:
 
 build:
-ifneq ($(HOST),)
+ifneq ($(HOST_SIDE),)
 	RUSTFLAGS='$(RUSTFLAGS) $(MODULE_FLAGS)' $(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
 endif
 	$(CARGO) build --profile $(PROFILE) $(SELECT)
@@ -67,13 +67,13 @@ endif
 # After `make && sudo make install`, root must not leave its own files in the caller's tree.
 ALREADY_BUILT = $(if $(filter-out $(wildcard $(BUILT)),$(BUILT)),,$(filter 0,$(shell id -u)))
 
-LDCONFIG = $(if $(DESTDIR),,$(if $(HOST),ldconfig))
+LDCONFIG = $(if $(DESTDIR),,$(if $(HOST_SIDE),ldconfig))
 
 install: $(if $(ALREADY_BUILT),,build) install-files
 	$(LDCONFIG)
 
 install-files:
-ifneq ($(HOST),)
+ifneq ($(HOST_SIDE),)
 	@scripts/put 0644 $(MODULES)/libpam_rsudo.so "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so"
 	@scripts/put 0644 $(MODULES)/libnss_rsudo.so "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
 	@scripts/put 0644 conf "$(DESTDIR)$(PREFIX)/share/doc/rsudo/examples"
@@ -95,7 +95,7 @@ endif
 
 # The undo comes first: sudo must never be left naming a module that is gone.
 uninstall:
-ifneq ($(HOST),)
+ifneq ($(HOST_SIDE),)
 	$(if $(DESTDIR),,if [ -e "$(PREFIX)/bin/rsudo-grant" ]; then "$(PREFIX)/bin/rsudo-grant" setup --undo; fi)
 	rm -f "$(DESTDIR)$(LIBDIR)/security/pam_rsudo.so" "$(DESTDIR)$(LIBDIR)/libnss_rsudo.so.2"
 	rm -f "$(DESTDIR)$(SYSCONFDIR)/logrotate.d/rsudo"
