@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use rsudo_core::grant::Holder;
+use rsudo_host::grants::{Shelf, Slot, draft};
+use rsudo_host::identity;
 use rsudo_tests::{Host, User};
 
 use crate::measure::{Snapshot, compare, report, time};
@@ -43,8 +46,11 @@ pub fn many_grants(host: &Host) {
     let uids = 20_001..20_000 + MANY;
     let entry = |uid| format!("user{uid}:x:{uid}:{group}::/:/bin/sh\n");
     host.append("/etc/passwd", &uids.clone().map(entry).collect::<String>());
+    let now = identity::now().unwrap();
     for uid in uids {
-        host.sh(&format!("rsudo-grant 12h --user user{uid}"));
+        let holder = Holder::User { name: format!("user{uid}"), uid };
+        let grant = draft(holder, "root".into(), "12h".parse().unwrap(), &now).unwrap();
+        Shelf::ensure(Slot::User(uid)).unwrap().mint(&grant, || Ok(())).unwrap();
     }
     host.sh("rsudo-grant list --json | grep -o '\"id\"' | wc -l").prints(&MANY.to_string());
 

@@ -10,7 +10,7 @@ use rsudo_tests::{Host, User};
 /// Every command is told of this agent, so that the environments are alike.
 pub const AGENT_SOCKET: &str = "/tmp/agent";
 const WARM_UP: usize = 20;
-const ROUNDS: usize = 1000;
+const ROUNDS: usize = 500;
 
 /// The median times of a subject and its baseline.
 pub struct Comparison {
