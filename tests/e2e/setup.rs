@@ -1,5 +1,7 @@
 //! `setup` and `setup --undo`, on Debian's layout and on Fedora's.
 
+use std::collections::HashSet;
+
 use rsudo_tests::*;
 
 use crate::faults::sweep::{Call, KILL, sample};
@@ -186,13 +188,21 @@ fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
     let names_rsudo =
         || host.root.run(&format!("grep -Rl rsudo {WIRING} --exclude '.*' | sort")).text();
     let (finished, named_when_finished) = (wiring(), names_rsudo());
-    let calls = choose(host, Call::all_in(&host.read("/tmp/trace")));
+    let calls = choose(host, Call::of_the_tool(&host.read("/tmp/trace")));
     assert!(calls.len() >= 4, "only {} calls were found", calls.len());
 
+    let mut tried = HashSet::new();
     for call in calls {
         for fault in [KILL, "error=ENOSPC"] {
             let outcome = strace(&call.inject(fault));
-            if outcome.never_says("panicked").success() {
+            // Most calls change nothing, and a state that has been tried need not be tried again.
+            let accounts = host.read("/etc/passwd") + &host.read("/etc/group");
+            let kept = host.root.run("ls -R /etc/rsudo* /var/lib/rsudo /run/rsudo | tr -d 0-9");
+            let state = (outcome.never_says("panicked").success(), wiring(), accounts, kept.stdout);
+            if !tried.insert(state) {
+                continue;
+            }
+            if outcome.success() {
                 // It may have spelled something another way, such as the module by its whole path.
                 assert_eq!(names_rsudo(), named_when_finished);
             }

@@ -25,7 +25,7 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn all_in(trace: &str) -> Vec<Call> {
+    fn all_in(trace: &str) -> Vec<Call> {
         let (mut calls, mut counts) = (Vec::<Call>::new(), HashMap::new());
         let mut is_in_a_call = false;
         for line in trace.lines() {
@@ -46,6 +46,12 @@ impl Call {
         }
         calls.retain(|call| !INFALLIBLE.split_whitespace().any(|name| name == call.name));
         calls
+    }
+
+    /// The calls of `rsudo-grant`, without those that load it and start Rust's runtime.
+    pub fn of_the_tool(trace: &str) -> Vec<Call> {
+        let calls = Call::all_in(trace).into_iter();
+        calls.skip_while(|call| !call.line.contains("/etc/rsudo")).collect()
     }
 
     /// strace's option for this fault at this call.

@@ -16,7 +16,7 @@ fn sweep_tool(host: &Host, line: &str, mut judge: impl FnMut(&Outcome)) {
         host.root.run(&traced("root", options, line))
     };
     run("").succeeds();
-    sweep(host, &sample(host, Call::all_in(&host.read(TRACE))), run, |outcome| {
+    sweep(host, &sample(host, Call::of_the_tool(&host.read(TRACE))), run, |outcome| {
         judge(outcome);
         carol.run("sudo id -u").prints("0");
     });
