@@ -36,7 +36,8 @@ pub fn wait_for_answer(case: &Case, request: &Request) -> std::result::Result<Do
     );
     // Only `rsudo status` reads these. A caller who kills their sudos must not fill /run with them.
     let earlier = Entry::all(State::Pending).unwrap_or_default();
-    earlier.iter().filter(|left| left.sudo().is_none()).for_each(|left| drop(left.remove()));
+    let is_left_over = |other: &&Entry| other.uid == entry.uid && other.sudo().is_none();
+    earlier.iter().filter(is_left_over).for_each(|other| drop(other.remove()));
     let _ = entry.add();
     let answer = wait(case, request, relay, &signals);
     let _ = entry.remove();

@@ -74,8 +74,10 @@ fn run(cli: Cli) -> Result<Report> {
         Command::Setup { dry_run: true, .. } => setup::run(true, config::load().sound()?),
         Command::Setup { .. } => {
             let loaded = config::load();
-            guard::check_administrator(loaded.sound()?)?;
-            setup::run(false, &loaded.config)
+            let outcome = loaded.sound().and_then(guard::check_administrator);
+            outcome
+                .and_then(|()| setup::run(false, &loaded.config))
+                .inspect_err(|_| drop(output::warn_on_error(setup::restore_gate(&loaded.config))))
         }
         Command::Enroll { user, force } => widening(|config| enroll::enroll(&user, force, config)),
         Command::Unenroll { user } => widening(|config| enroll::unenroll(&user, config)),

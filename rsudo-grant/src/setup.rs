@@ -3,7 +3,7 @@
 //! Each step is atomic, and their order makes every stopping place safe: the module is in place
 //! before sudoers gives anyone a right, and leaves only after sudoers has taken them all back.
 
-use crate::output::{Report, warn_on_error};
+use crate::output::{Report, warn, warn_on_error};
 use crate::revoke::{self, Which};
 use crate::wiring::drop_in::{self, DropIn};
 use crate::wiring::installation::{self, run as run_tool};
@@ -42,6 +42,22 @@ pub fn run(dry_run: bool, config: &Config) -> Result<Report> {
 
 pub fn undo(dry_run: bool, config: &Config) -> Result<Report> {
     carry_out(|| plan_undo(config), dry_run, "undo", config)
+}
+
+/// For when `setup` cannot go ahead. An upgrade of sudo can take the PAM lines away and leave the
+/// sudoers file, which is then root by password. Putting them back only narrows access.
+pub fn restore_gate(config: &Config) -> Result<()> {
+    if !Path::new(paths::DROP_IN).exists() {
+        return Ok(());
+    }
+    let module = installation::find_module()?;
+    for path in pam::FILES.into_iter().filter(|path| !pam::is_guarded(path, &module)) {
+        if let Some(contents) = pam::wired(path, &module, &config.policy.password_groups)? {
+            files::replace(path, &contents)?;
+            warn(format_args!("put the missing pam_rsudo lines back into {path} all the same"));
+        }
+    }
+    Ok(())
 }
 
 fn carry_out<'a>(

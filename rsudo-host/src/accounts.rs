@@ -58,17 +58,16 @@ impl Account {
     }
 
     pub fn is_in_any(&self, groups: &[String]) -> bool {
-        // The local file comes first, so that a directory that hangs or fails over one of these
-        // names does not keep out a local administrator.
+        // Those that the local file has the user in are asked about first, so that a directory that
+        // hangs over another of these names does not keep out a local administrator.
         let local = std::fs::read("/etc/group").unwrap_or_default();
-        let is_in_local = |line: &str| match line.split(':').collect::<Vec<_>>()[..] {
-            [name, _, gid, _] if groups.iter().any(|group| group == name) => {
-                number(gid).is_ok_and(|gid| self.has_gid(gid))
-            }
-            _ => false,
-        };
-        String::from_utf8_lossy(&local).lines().any(is_in_local)
-            || groups.iter().any(|group| self.is_in(group).unwrap_or(false))
+        let local = String::from_utf8_lossy(&local);
+        let likely = local.lines().filter_map(|line| {
+            let mut fields = line.split(':');
+            let (name, gid) = (fields.next()?, number(fields.nth(1)?).ok()?);
+            groups.iter().find(|group| *group == name && self.has_gid(gid))
+        });
+        likely.chain(groups).any(|group| self.is_in(group).unwrap_or(false))
     }
 }
 

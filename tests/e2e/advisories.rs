@@ -53,7 +53,11 @@ fn cve_2025_32462_and_32463_the_caller_chooses_no_host_and_no_root(host: &Host) 
     for option in ["-h elsewhere", "--host=elsewhere", "-R /", "--chroot=/"] {
         let line = format!("sudo {option} /usr/bin/id -u");
         for outcome in [bob.run(&line), crate::approval::present(bob.command(&line), &token)] {
-            assert!(outcome.fails().stdout.is_empty());
+            // A mended sudo turns -h away before PAM.
+            match outcome.contains("remote host") {
+                true => outcome.refused_by_sudo(),
+                false => outcome.refused("cannot tell exactly"),
+            };
         }
     }
     bob.run("sudo /usr/bin/id -u").prints("0");

@@ -171,6 +171,23 @@ fn undo_works_with_the_module_gone_and_the_configuration_broken(host: &FreshHost
     assert_same(&fingerprint(host, WIRING), &before);
 }
 
+#[apply(each_sudo)]
+fn a_setup_that_is_refused_still_puts_back_pam_lines_that_an_upgrade_took(host: &Host) {
+    let bob = host.enrolled("bob");
+    let upgrade = "cp /run/throwaway/scripts/etc/pam.d/* /etc/pam.d/ && rsudo-grant setup";
+    host.grant("30 --user bob --uses 1");
+    bob.run(&format!("sudo sh -c '{upgrade}'"))
+        .fails()
+        .says("only through rsudo")
+        .says("back into");
+    bob.run_with_password("sudo -S id -u").refused("used up");
+
+    host.config("[policy");
+    host.root.run(upgrade).fails().says("config.toml:1");
+    bob.run_with_password("sudo -S -i id -u").refused("config.toml:1");
+    host.alice.run_with_password("sudo -S id -u").prints("0");
+}
+
 /// Stops `command` at each chosen system call, by a kill and by an error. Every time, bob must stay
 /// out, alice must get in, and running it again must finish the job.
 fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {

@@ -23,9 +23,13 @@ fn cast(host: &Host) -> (User, Approver) {
 
 /// Hands a token straight to the module, as a requester would who skips `rsudo` and its checks.
 pub fn present(sudo: Run, token: &str) -> Outcome {
+    start_presenting(sudo, token).wait()
+}
+
+pub fn start_presenting(sudo: Run, token: &str) -> Process {
     let errand = Errand { task: Task::Present(token.to_owned()), timeout: None, quiet: true };
     let handoff = Handoff::create(&errand).unwrap();
-    sudo.env(handoff::VARIABLE, &handoff.value()).run()
+    sudo.env(handoff::VARIABLE, &handoff.value()).spawn()
 }
 
 /// Both phases refuse an approval of `id -u`: `rsudo` with this exit code, and the module by itself.

@@ -5,6 +5,7 @@ use std::os::unix::net::UnixDatagram;
 use rsudo_tests::*;
 
 use super::sweep::*;
+use crate::approval::start_presenting;
 
 pub fn replace_relay(host: &Host, script: &str) {
     host.sh("rm /usr/libexec/rsudo/rsudo-relay");
@@ -22,11 +23,30 @@ fn a_sudo_that_is_stopped_at_any_system_call_holds_up_nobody(host: &Host) {
     let (_, carol) = (host.enrolled("bob"), host.enrolled("carol"));
     // One grant for both, so that they share its counter too.
     host.grant("30 --uses 1000");
+    stop_at_each_call(host, Run::spawn, || everyone_else_gets_on(host, &carol));
+}
+
+#[apply(classic_sudo)]
+fn nor_does_one_that_is_spending_an_approval_and_opening_a_window(host: &Host) {
+    let (bob, carol, dana) = (host.enrolled("bob"), host.enrolled("carol"), host.approver("dana"));
+    let bobs = dana.sign_with(&bob.command("rsudo --ssr true").dir("/").run().text(), "--for 5m");
+    let carols = dana.sign_with(&carol.request("id -u"), "--for 5m");
+    stop_at_each_call(
+        host,
+        |sudo| start_presenting(sudo, &bobs),
+        || {
+            carol.redeem(&carols).prints("0");
+            everyone_else_gets_on(host, &carol);
+        },
+    );
+}
+
+fn stop_at_each_call(host: &Host, spawn: impl Fn(Run) -> Process, meanwhile: impl Fn()) {
     let saved = Saved::state(host);
     let start = |options: &str| {
         saved.restore();
         host.write(TRACE, "");
-        host.root.spawn(&traced("bob", options, "sudo -n true"))
+        spawn(host.root.command(&traced("bob", options, "sudo -n true")))
     };
     let mut stopped = 0;
     for call in calls_inside_sudo(host, |options| start(options).wait()) {
@@ -35,7 +55,7 @@ fn a_sudo_that_is_stopped_at_any_system_call_holds_up_nobody(host: &Host) {
         wait_for("sudo to stop", || is_stopped() || !strace.is_running());
         stopped += usize::from(is_stopped());
 
-        everyone_else_gets_on(host, &carol);
+        meanwhile();
         host.sh("rsudo-grant 30 --user bob && rsudo-grant revoke --all");
         host.root.run(&format!("kill -KILL $(cat /proc/{0}/task/{0}/children)", strace.pid()));
         strace.wait();
