@@ -20,7 +20,7 @@
     fail_msg: "{{ rsudo_faults }}"
     quiet: true
   vars:
-    rsudo_faults: "{{ lookup('ansible.builtin.template', 'faults.j2') | trim }}"
+    rsudo_faults: "{{ lookup('ansible.builtin.template', 'faults.j2') | default('', true) | trim }}"
 
 - name: Name the accounts that do not exist yet
   ansible.builtin.debug:
