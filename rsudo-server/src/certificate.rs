@@ -59,7 +59,10 @@ impl Chain {
         let build = || {
             let key = PrivateKeyDer::from_pem_slice(files::read_text(&path)?.as_bytes())?;
             #[allow(deprecated, reason = "ring has no post-quantum key exchange, but is small")]
-            let provider = rustls::crypto::ring::default_provider();
+            let mut provider = rustls::crypto::ring::default_provider();
+            // rustls would choose it whenever a client supports it, whatever key the client has sent.
+            // That costs a round trip, and more time than all the rest of a request.
+            provider.kx_groups.retain(|group| group.name() != rustls::NamedGroup::secp384r1);
             let mut tls = rustls::ServerConfig::builder_with_provider(provider.into())
                 .with_safe_default_protocol_versions()?
                 .with_no_client_auth()

@@ -107,7 +107,7 @@ impl Sqlite {
         for (name, value) in [
             ("journal_mode", "WAL"),
             ("synchronous", if settings.sqlite_fsync { "FULL" } else { "NORMAL" }),
-            ("cache_size", "-16000"),
+            ("cache_size", "-4000"),
             // Only in case `Sqlite::checkpoint` does not keep up.
             ("wal_autocheckpoint", "100000"),
             ("journal_size_limit", "200000000"),

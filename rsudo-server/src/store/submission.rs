@@ -16,8 +16,10 @@ use rsudo_core::time::Timestamp;
 use std::time::Duration;
 
 /// Adds the request unless it exists, its client has too many pending, another has just taken its
-/// turn, or the one that is a whole limit earlier is still in the window. With a limit of 0 there is
-/// never such a one.
+/// turn, or the one that is a whole limit earlier is still in the window. A limit of 0 is none.
+///
+/// Each `ORDER BY` ties its look-up to one index. Given an equality instead, PostgreSQL plans for a
+/// small table and then reads every request that the user has ever made.
 const INSERT: &str = "
     INSERT INTO requests (hostname, username, session, id, nonce, client, client_kind, project,
         received_ms, deadline, quorum, command, document, time, search, entry,
@@ -28,11 +30,14 @@ const INSERT: &str = "
         1 + COALESCE((SELECT MAX(user_turn) FROM requests
             WHERE hostname = $1 AND username = $2), 0) AS of_user,
         1 + COALESCE((SELECT MAX(session_turn) FROM requests
-            WHERE hostname = $1 AND username = $2 AND session = $3), 0) AS of_session) AS turn
-    WHERE NOT EXISTS (SELECT 1 FROM requests WHERE hostname = $1 AND username = $2
-            AND user_turn = turn.of_user - $17 AND received_ms > $19)
-        AND NOT EXISTS (SELECT 1 FROM requests WHERE hostname = $1 AND username = $2 AND session = $3
-            AND session_turn = turn.of_session - $18 AND received_ms > $19)
+            WHERE hostname = $1 AND username = $2 AND session = $3), 0) AS of_session LIMIT 1) AS turn
+    WHERE ($17 = 0 OR $19 >= COALESCE((SELECT received_ms FROM requests
+            WHERE hostname = $1 AND username = $2 AND user_turn <= turn.of_user - $17
+            ORDER BY user_turn DESC LIMIT 1), 0))
+        AND ($18 = 0 OR $19 >= COALESCE((SELECT received_ms FROM requests
+            WHERE hostname = $1 AND username = $2 AND session = $3
+                AND session_turn <= turn.of_session - $18
+            ORDER BY session_turn DESC LIMIT 1), 0))
         AND ($20 = 0 OR $20 > (SELECT COUNT(*) FROM requests
             WHERE client = $6 AND status = 'pending'))
     ON CONFLICT DO NOTHING RETURNING seq";

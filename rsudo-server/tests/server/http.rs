@@ -47,9 +47,16 @@ impl Site {
     }
 
     pub async fn connect(&self) -> std::io::Result<TlsStream<TcpStream>> {
+        self.connect_with(provider()).await
+    }
+
+    pub async fn connect_with(
+        &self,
+        provider: std::sync::Arc<rustls::crypto::CryptoProvider>,
+    ) -> std::io::Result<TlsStream<TcpStream>> {
         let mut roots = rustls::RootCertStore::empty();
         roots.add(CertificateDer::from_pem_file(self.path("server.crt")).unwrap()).unwrap();
-        let tls = rustls::ClientConfig::builder_with_provider(provider())
+        let tls = rustls::ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions();
         let tls = tls.unwrap().with_root_certificates(roots).with_no_client_auth();
         let stream = TcpStream::connect(&self.address).await?;
