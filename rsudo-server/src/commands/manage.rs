@@ -73,15 +73,27 @@ pub async fn invite(
     }
 }
 
-pub async fn approver(store: &Store, command: ApproverCommand, out: Output) -> Result<()> {
+/// The text of the key that `command` adds. Empty for any other command.
+pub fn read_key(command: &cli::Command) -> Result<String> {
+    let cli::Command::Approver(ApproverCommand::Add { key: path, .. }) = command else {
+        return Ok(String::new());
+    };
+    let key = match path.to_str() {
+        Some("-") => files::text_from(std::io::stdin()),
+        _ => files::read_text(path),
+    };
+    key.with_context(|| format!("cannot read {}", path.display()))
+}
+
+pub async fn approver(
+    store: &Store,
+    command: ApproverCommand,
+    key: String,
+    out: Output,
+) -> Result<()> {
     let mut approvers = store.approvers(&Scope::ALL).await?;
     match command {
-        ApproverCommand::Add { key: path, name, authority, role, scope } => {
-            let key = match path.to_str() {
-                Some("-") => files::text_from(std::io::stdin()),
-                _ => files::read_text(&path),
-            };
-            let key = key.with_context(|| format!("cannot read {}", path.display()))?;
+        ApproverCommand::Add { name, authority, role, scope, .. } => {
             let new =
                 NewApprover { key, name, authority, role: Some(role.parse()?), scope: Some(scope) };
             let added = store.add_approver(&operator(), &new).await?;

@@ -2,6 +2,7 @@
 
 mod manage;
 mod output;
+mod owner;
 mod serve;
 
 use crate::certificate::{self, Chain};
@@ -14,7 +15,13 @@ use output::{Output, note};
 use serde_json::json;
 
 pub async fn run(cli: Cli) -> Result<()> {
+    // What the caller has named is read with the caller's rights, and the data folder with its owner's.
+    let key = manage::read_key(&cli.command)?;
+    if let (None, Some(folder)) = (&cli.config, &cli.data_dir) {
+        owner::become_owner_of(folder)?;
+    }
     let mut config = Config::load(cli.config.as_deref(), cli.data_dir.as_deref())?;
+    owner::become_owner_of(&config.data_dir)?;
     let out = Output { json: cli.json };
     match cli.command {
         Command::Init { regenerate_token, address } => {
@@ -29,7 +36,9 @@ pub async fn run(cli: Cli) -> Result<()> {
             manage::invite(&open(config).await?, new, command, out).await
         }
         Command::Link(new) => manage::link(&open(config).await?, new, out).await,
-        Command::Approver(command) => manage::approver(&open(config).await?, command, out).await,
+        Command::Approver(command) => {
+            manage::approver(&open(config).await?, command, key, out).await
+        }
         Command::Client(command) => manage::client(&open(config).await?, command, out).await,
         Command::Token(command) => manage::token(&open(config).await?, command, out).await,
     }

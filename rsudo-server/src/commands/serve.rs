@@ -9,6 +9,7 @@ use crate::{files, listener, routes, secret, upkeep, webhooks};
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use std::fs::File;
+use std::io::IsTerminal;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -41,8 +42,8 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     store.remember_url(&url).await?;
     if let Some(first) = store.first_token().await? {
         let token = first.token.as_deref().unwrap_or_default();
-        // Under systemd, and as a container's first process, standard output is a log.
-        if std::env::var_os("JOURNAL_STREAM").is_some() || std::process::id() == 1 {
+        // Anything but a terminal may be a log.
+        if !std::io::stdout().is_terminal() || std::process::id() == 1 {
             let path = store.config.data_dir.join("first.token");
             files::replace(&path, &format!("{token}\n"), 0o600)?;
             note(&format!(

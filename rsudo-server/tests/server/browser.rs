@@ -27,7 +27,7 @@ impl Site {
     }
 
     /// The headers that the dashboard would send after signing in.
-    async fn browser(&self, secret: &str) -> String {
+    pub async fn browser(&self, secret: &str) -> String {
         let reply = self.sign_in(secret).await;
         cookie(&reply) + &csrf(&reply) + OURS
     }
@@ -152,6 +152,7 @@ async fn the_dashboard_is_served_whole_small_and_under_a_strict_policy() {
             assert_eq!(reply.text, std::fs::read_to_string(&file).unwrap(), "{name}");
             let policy = reply.header("content-security-policy").unwrap();
             assert!(policy.starts_with("default-src 'none'") && !policy.contains("unsafe"));
+            assert!(policy.contains("frame-ancestors 'none'"), "{policy}");
             bytes += reply.text.len();
         }
     }

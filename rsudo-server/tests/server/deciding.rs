@@ -93,6 +93,13 @@ async fn a_decision_needs_a_true_signature_by_an_approver(db: Database) {
     let decision = Decision::new("alice", Answer::Approve, now());
     let signature = alice.sign(&document, &decision);
     let honest = json!(Verdict::new(&document.request().id(), &decision, &signature).unwrap());
+    // A page that has a writer's session, and no approver's key.
+    let (page, own_key) =
+        (site.browser(&alice.token).await, Approver { key: new_key(), ..alice.clone() });
+    let forged =
+        Verdict::new(&document.request().id(), &decision, &own_key.sign(&document, &decision));
+    let refusal = site.post("approve", &page, &forged.unwrap()).await;
+    assert!(refusal.status == 403 && refusal.text.contains("may not decide"), "{refusal:?}");
     for (field, value) in [
         ("request_id", json!(other.request().id())),
         ("decision", json!("reject")),
@@ -102,10 +109,9 @@ async fn a_decision_needs_a_true_signature_by_an_approver(db: Database) {
     ] {
         let mut body = honest.clone();
         body[field] = value;
-        assert_eq!(site.post("approve", &site.admin_header(), &body).await.status, 400, "{field}");
+        for headers in [&site.admin_header(), &page] {
+            assert_eq!(site.post("approve", headers, &body).await.status, 400, "{field}");
+        }
     }
-    assert_eq!(
-        site.post("approve", &site.admin_header(), &honest).await.json()["status"],
-        "approved"
-    );
+    assert_eq!(site.post("approve", &page, &honest).await.json()["status"], "approved");
 }

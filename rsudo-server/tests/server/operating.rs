@@ -15,13 +15,17 @@ on_both_databases!(
 
 async fn the_first_start_makes_one_admin_token(db: Database) {
     let mut site = db.site().await;
-    let first = site.session(site.read("stdout").trim());
+    let first = site.session(site.read("first.token").trim());
+    assert!(!(site.read("stdout") + &site.read("log")).contains("rsudo_"));
+    let file = site.path("first.token");
+    assert_eq!(fs::metadata(&file).unwrap().permissions().mode() & 0o777, 0o600);
+    fs::remove_file(&file).unwrap();
     assert_eq!(first.identity().await.unwrap().role.as_str(), "admin");
     first.logout().await.unwrap();
     assert!(site.stop(Signal::SIGINT).success());
     assert!(site.json(&["init"])["token"].is_null());
     site.start(&[]).await;
-    assert_eq!(site.read("stdout"), "");
+    assert!(!file.exists());
     assert_eq!(site.json(&["token", "list"]), serde_json::json!([]));
 }
 
@@ -129,4 +133,44 @@ fn files_read_the_same_in_utf16() {
     .unwrap();
     rsudo_client::Credential::from_bearer_file(&save("token", &(site.token(&[]) + "\r\n")))
         .unwrap();
+}
+
+#[tokio::test]
+async fn a_handshake_uses_the_key_that_the_client_sent() {
+    use rustls::NamedGroup::{X25519, secp256r1};
+    let site = Site::running("").await;
+    for first in [X25519, secp256r1] {
+        let mut provider = (*crate::http::provider()).clone();
+        provider.kx_groups.sort_by_key(|group| group.name() != first);
+        let stream = site.connect_with(provider.into()).await.unwrap();
+        let tls = stream.get_ref().1;
+        assert_eq!(tls.negotiated_key_exchange_group().unwrap().name(), first);
+        assert_eq!(tls.handshake_kind(), Some(rustls::HandshakeKind::Full));
+    }
+}
+
+#[test]
+fn root_has_only_the_owners_rights_in_the_services_folder() {
+    let script = r#"
+        set -e
+        cd "$(mktemp -d)"
+        trap 'rm -rf "$PWD"' EXIT
+        chmod 755 .
+        mkdir -m 700 data private
+        chown 54321:54321 data
+        printf '%s\n' "$1" >private/alice.pub
+        "$0" --data-dir data init >/dev/null 2>&1
+        "$0" --data-dir data approver add private/alice.pub --name alice | cut -d ' ' -f 1
+        stat -c %u:%g data/* | sort -u
+        printf '[audit]\nlog_file = "../private/planted"\n' >data/config.toml
+        "$0" --data-dir data invite 2>&1 | grep -o 'Permission denied'
+        ls private
+    "#;
+    let key = new_key().public_key().to_openssh().unwrap();
+    let mut command =
+        std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/as-root"));
+    command.args(["sh", "-c", script, env!("CARGO_BIN_EXE_rsudo-server"), &key]);
+    let output = command.output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout);
+    assert_eq!(said, "added\n54321:54321\nPermission denied\nalice.pub\n", "{output:?}");
 }

@@ -71,7 +71,7 @@ async fn nothing_acknowledged_is_lost_to_a_kill(db: Database) {
 /// Two servers that start at the same moment on an empty database.
 async fn replicas(db: &Database, config: &str) -> (Site, Site) {
     let (one, two) = tokio::join!(db.site_with(config), db.site_with(config));
-    assert_eq!((one.read("stdout") + &two.read("stdout")).matches("rsudo_").count(), 1);
+    assert_ne!(one.path("first.token").exists(), two.path("first.token").exists());
     (one, two)
 }
 
