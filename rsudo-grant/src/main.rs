@@ -74,10 +74,12 @@ fn run(cli: Cli) -> Result<Report> {
         Command::Setup { dry_run: true, .. } => setup::run(true, config::load().sound()?),
         Command::Setup { .. } => {
             let loaded = config::load();
-            let outcome = loaded.sound().and_then(guard::check_administrator);
+            let allowed = loaded.sound().and_then(guard::check_administrator);
+            let outcome = allowed.and_then(|()| setup::run(false, &loaded.config));
+            if outcome.is_err() {
+                output::warn_on_error(setup::restore_gate(&loaded.config));
+            }
             outcome
-                .and_then(|()| setup::run(false, &loaded.config))
-                .inspect_err(|_| drop(output::warn_on_error(setup::restore_gate(&loaded.config))))
         }
         Command::Enroll { user, force } => widening(|config| enroll::enroll(&user, force, config)),
         Command::Unenroll { user } => widening(|config| enroll::unenroll(&user, config)),

@@ -95,6 +95,7 @@ fn carry_out<'a>(
 /// Everything is worked out and validated here, before anything is changed.
 pub fn plan<'a>(config: &Config) -> Result<Vec<Step<'a>>> {
     let module = installation::find_module()?;
+    module.check_loads()?;
     drop_in::require_included()?;
     let mut steps = plan_accounts();
     steps.extend(plan_folders());

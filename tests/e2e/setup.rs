@@ -151,6 +151,7 @@ fn setup_changes_nothing_if_it_cannot_finish_safely(host: &FreshHost) {
         (rule("ALL=(ALL) NOPASSWD: ALL").as_str(), "NOPASSWD"),
         ("rm /usr/sbin/visudo", "visudo"),
         ("rm /usr/lib/*/security/pam_rsudo.so", "pam_rsudo.so"),
+        ("sed -i s/GLIBC_2/GLIBC_9/g /usr/lib/*/security/pam_rsudo.so", "will not load"),
         ("sed -i /includedir/d /etc/sudoers", "@includedir"),
     ] {
         host.sh(&format!("mkdir /etc/rsudo && {obstacle}"));

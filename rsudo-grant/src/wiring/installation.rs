@@ -3,8 +3,7 @@
 use rsudo_core::sudoers::STANDARD_PATH;
 use rsudo_core::{Kind, Result};
 use rsudo_host::failed;
-use rsudo_host::folder::list;
-use rsudo_host::folder::read_root_file;
+use rsudo_host::folder::{list, read_root_file};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -109,6 +108,27 @@ pub struct Module {
     pub name: String,
     /// Where rsudo is installed, unless that is /usr.
     pub prefix: Option<String>,
+    path: PathBuf,
+}
+
+impl Module {
+    /// One that will not load, as on an older C library, would shut out all but administrators.
+    pub fn check_loads(&self) -> Result<()> {
+        let trial = Command::new("/bin/true")
+            .current_dir(self.path.with_file_name(""))
+            .env_clear()
+            .env("LD_PRELOAD", format!("./{MODULE}"))
+            .output()
+            .map_err(failed("try out", &self.path))?;
+        if trial.status.success() && trial.stderr.is_empty() {
+            return Ok(());
+        }
+        let why = String::from_utf8_lossy(&trial.stderr);
+        let why = why.lines().next().map_or_else(|| trial.status.to_string(), String::from);
+        Err(Kind::Refused
+            .because(format!("{} will not load: {why}", self.path.display()))
+            .remedy("Install a build that was made for this host"))
+    }
 }
 
 /// The folder above this program's own.
@@ -145,6 +165,7 @@ pub fn find_module() -> Result<Module> {
         name: if is_among_pams_own { MODULE.into() } else { path.display().to_string() },
         prefix: Some(prefix.display().to_string())
             .filter(|prefix| prefix != "/usr" && prefix != "/"),
+        path,
     })
 }
 

@@ -12,7 +12,7 @@ pub const TRACE: &str = "/tmp/trace";
 /// How many calls of each sweep are tried, unless `RSUDO_TEST_FAULTS` is `all`.
 const SAMPLE: usize = 20;
 /// The kernel gives these no way to fail, so programs do not look.
-const INFALLIBLE: &str = "brk execve exit_group getegid geteuid getgid getpid getppid gettid getuid \
+const INFALLIBLE: &str = "brk clock_nanosleep execve exit_group getegid geteuid getgid getpid getppid gettid getuid \
                           set_tid_address umask";
 
 pub struct Call {
@@ -45,6 +45,8 @@ impl Call {
             }
         }
         calls.retain(|call| !INFALLIBLE.split_whitespace().any(|name| name == call.name));
+        // A close that fails still closes. strace would skip it, and a pipe would never end.
+        calls.retain(|call| !(call.name == "close" && call.line.contains("<pipe:")));
         calls
     }
 
