@@ -4,6 +4,11 @@ is_wired() {
     [ -e /etc/sudoers.d/zz-rsudo ] || grep -qs '^[^#]*pam_rsudo\.so' /etc/pam.d/sudo /etc/pam.d/sudo-i
 }
 
+has_module_lines() {
+    grep -qs '^auth[^#]*pam_rsudo\.so' /etc/pam.d/sudo &&
+        grep -qsE '^(auth[^#]*pam_rsudo\.so|(auth\s+|@)include\s+sudo\s*$)' /etc/pam.d/sudo-i
+}
+
 relabel_host() {
     relabel /etc/rsudo /etc/rsudo.d /var/lib/rsudo /var/log/rsudo /run/rsudo \
         /etc/pam.d/sudo /etc/pam.d/sudo-i /etc/nsswitch.conf /etc/sudoers.d/zz-rsudo
@@ -22,7 +27,14 @@ rewire() {
 wire() {
     if is_wired; then
         rewire && return 0
-        echo "rsudo: 'rsudo-grant setup' failed, for the reason above. The earlier wiring stays." >&2
+        if has_module_lines; then
+            echo "rsudo: 'rsudo-grant setup' failed, for the reason above. The earlier wiring stays." >&2
+        else
+            # With no module behind them, these rules would be root for a user's own password.
+            rm -f /etc/sudoers.d/zz-rsudo
+            echo "rsudo: 'rsudo-grant setup' failed, for the reason above, and sudo's PAM files lack" \
+                "the module. rsudo's sudoers rules are removed until you run it again." >&2
+        fi
     else
         rewire && return 0
         /usr/bin/rsudo-grant setup --undo >/dev/null || true

@@ -89,7 +89,7 @@ test_a_switch_to_sudo_rs_rewrites_the_rules() {
     prints 0 as bob sudo id -u
 }
 
-test_a_new_sudo_that_replaces_its_pam_file_is_wired_again() {
+add_with_bob_and_pack_a_newer_sudo() {
     install -D -m 0644 /etc/pam.d/sudo /tmp/sudo-ldap/etc/pam.d/sudo
     echo '# A newer version' >>/tmp/sudo-ldap/etc/pam.d/sudo
     cp -a --parents /usr/bin/sudo /usr/sbin/visudo /usr/libexec/sudo /tmp/sudo-ldap
@@ -97,9 +97,30 @@ test_a_new_sudo_that_replaces_its_pam_file_is_wired_again() {
     other_sudo sudo-ldap 1.9.99
     add rsudo
     rsudo-grant enroll bob
+}
 
-    SUDO_FORCE_REMOVE=yes dpkg --force-confnew --install /tmp/sudo-ldap.deb
+upgrade_sudo() { SUDO_FORCE_REMOVE=yes dpkg --force-confnew --install /tmp/sudo-ldap.deb; }
+
+test_a_new_sudo_that_replaces_its_pam_file_is_wired_again() {
+    add_with_bob_and_pack_a_newer_sudo
+    upgrade_sudo
     says 'A newer version' cat /etc/pam.d/sudo
     refuses 'no grant' with_password bob id -u
+    others_get_in
+}
+
+test_a_new_sudo_is_wired_again_even_if_the_configuration_is_broken() {
+    add_with_bob_and_pack_a_newer_sudo
+    echo '[policy' >/etc/rsudo.d/broken.toml
+    refuses 'lines back into' upgrade_sudo
+    refuses 'broken.toml' with_password bob id -u
+    others_get_in
+}
+
+test_a_new_sudo_that_cannot_be_wired_loses_rsudos_rules() {
+    add_with_bob_and_pack_a_newer_sudo
+    rm /usr/lib/*/security/pam_rsudo.so
+    refuses 'rules are removed' upgrade_sudo
+    refuses 'not in the sudoers file' with_password bob id -u
     others_get_in
 }

@@ -5,6 +5,11 @@
   ansible.builtin.import_tasks: refuse.yml
   tags: [rsudo_windows]
 
+- name: Revoke windows
+  ansible.builtin.import_tasks: revoke.yml
+  when: rsudo_host.has_programs
+  tags: [rsudo_windows]
+
 - name: Install the package
   ansible.builtin.import_tasks: install.yml
 
@@ -18,15 +23,20 @@
 - name: Place the keys
   ansible.builtin.import_tasks: keys.yml
 
-- name: Revoke windows
-  ansible.builtin.import_tasks: revoke.yml
-  tags: [rsudo_windows]
-
 - name: Unenrol the users who were dropped
   ansible.builtin.command:
     argv: [rsudo-grant, unenroll, "#{{ item }}"]
     removes: /etc/rsudo/enrolled/{{ item }}
-  loop: "{{ rsudo_host.ours | reject('in', rsudo_users | map('extract', rsudo_uid_of) | list) | list }}"
+  loop: "{{ rsudo_dropped }}"
+
+- name: Look for older sudoers rules, which apply to them again
+  ansible.builtin.command:
+    argv: [sudo, -n, -l, -U, "#{{ item }}"]
+  environment: {LC_ALL: C}
+  loop: "{{ [] if rsudo_is_dry_run else rsudo_dropped }}"
+  register: rsudo_ungated
+  changed_when: false
+  failed_when: false
 
 - name: Join the server
   ansible.builtin.import_tasks: join.yml

@@ -23,3 +23,11 @@
       loop: "{{ [] if rsudo_is_dry_run else rsudo_windows_to_revoke }}"
       changed_when: true
       register: rsudo_revoked
+
+- name: Require that no grant for every enrolled user still covers them
+  ansible.builtin.command:
+    argv: [rsudo-grant, status, "--user={{ item.user }}"]
+  loop: "{{ [] if rsudo_is_dry_run else rsudo_windows_to_revoke }}"
+  register: rsudo_standing
+  changed_when: false
+  failed_when: rsudo_standing.stdout is match('GRANTED')
