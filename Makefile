@@ -53,7 +53,7 @@ remove-manuals = set -e; for file in $$(scripts/manuals "$(DESTDIR)$(PREFIX)/sha
 	rm "$(DESTDIR)$(PREFIX)/share/$$file"; done
 
 .PHONY: build install install-files uninstall stage host-packages test-packages \
-	demo shell test e2e bench lint clean
+	demo shell test test-build test-tools e2e bench lint lint-rust lint-rest clean
 .NOTPARALLEL:
 
 build:
@@ -124,15 +124,21 @@ test-packages:
 	@scripts/install-packages $(HOST_PACKAGES) $(TEST_PACKAGES)
 
 # The programs build several times faster unoptimised. The two libraries are always the real thing.
-demo shell test e2e: PROFILE = dev
+demo shell test test-build e2e: PROFILE = dev
 
 demo shell: stage
 	@scripts/throwaway-host $(STAGE) $(HOST_SUDO) -- /run/throwaway/scripts/$@
 
 # Selecting what `cargo test` selects gives the same features, so nothing is compiled twice.
-test: SELECT = --workspace --bins --tests
-test: test-packages stage
-	$(CARGO) test $(RUNNER) --workspace --no-fail-fast
+test test-build: SELECT = --workspace --bins --tests
+test-build: stage
+test-tools: test-packages
+
+# Many tests mostly wait, so there is room for more of them than there are cores.
+test: export RUST_TEST_THREADS ?= $(shell expr $$(nproc) + 1)
+test: export CARGO_TEST = $(CARGO) test $(RUNNER) --workspace --no-fail-fast
+test: test-tools test-build
+	scripts/side-by-side "$$CARGO_TEST" 'make --keep-going -o build -o stage e2e-packages e2e-ansible'
 
 e2e: test-packages stage
 	$(CARGO) test $(RUNNER) -p rsudo-tests --test e2e -- $(T)
@@ -141,10 +147,14 @@ bench: stage
 	$(CARGO) bench $(RUNNER) -p rsudo-tests --bench speed -- $(T)
 	$(if $(filter-out server,$(T)),,$(CARGO) bench -p rsudo-server --bench load)
 
-lint: host-packages
-	@scripts/install-packages shellcheck
+lint: lint-rust lint-rest
+
+lint-rust: host-packages
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets -- -D warnings
+
+lint-rest:
+	@scripts/install-packages shellcheck
 	git grep -lzE --untracked '^#! ?/.*\b(ba)?sh\b' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck
 
 clean:

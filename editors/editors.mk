@@ -40,7 +40,7 @@ editors-lint: $(VSCODE_TOOLS)
 	cd $(VSCODE) && npm run --silent lint
 	luacheck --quiet --std luajit --globals vim -- editors/neovim
 
-lint: editors-lint
-test: editors-stage
+lint-rest: editors-lint
+test-tools: editors-stage
 # A run of other tests alone needs no editor.
 e2e: $(if $(T),$(if $(findstring editor,$(T)),editors-stage),editors-stage)

@@ -34,7 +34,7 @@ dist:
 	@packaging/source-archive "$(DIST)" $(VERSION)
 
 # From the programs that `make test` builds, so that nothing is compiled twice.
-test: e2e-packages
+test-tools: deb-tools rpm-tools
 e2e-packages: PROFILE = dev
 e2e-packages: COMPRESSION = none
 e2e-packages: SELECT = --workspace --bins --tests

@@ -24,4 +24,4 @@ fuzz-api-lint:
 	pyflakes3 $(FUZZ_API)
 	mypy --strict --ignore-missing-imports --cache-dir=/dev/null $(FUZZ_API)
 
-lint: fuzz-api-lint
+lint-rest: fuzz-api-lint

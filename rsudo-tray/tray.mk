@@ -34,8 +34,8 @@ uninstall-tray:
 
 # These take in the whole workspace, and so the tray. Without dbus-x11, apt would give GTK its
 # session bus by installing systemd, which edits the machine's PAM files.
-lint: HOST_PACKAGES += dbus-x11 $(TRAY_BUILD_PACKAGES)
-test e2e-tray: TEST_PACKAGES += dbus-x11 $(TRAY_BUILD_PACKAGES) $(TRAY_TEST_PACKAGES)
+lint-rust test-build: HOST_PACKAGES += dbus-x11 $(TRAY_BUILD_PACKAGES)
+test test-tools e2e-tray: TEST_PACKAGES += dbus-x11 $(TRAY_BUILD_PACKAGES) $(TRAY_TEST_PACKAGES)
 
 # With the features of `make test`, so that the GTK bindings are compiled once.
 e2e-tray: PROFILE = dev

@@ -19,7 +19,7 @@ $(SELINUX_OUT)/rsudo.pp: $(addprefix selinux/,rsudo.te rsudo.if rsudo.fc compile
 	@scripts/install-packages $(SELINUX_TOOLS)
 	selinux/compile $(SELINUX_OUT)
 
-lint: lint-selinux
+lint-rest: lint-selinux
 lint-selinux:
 	@scripts/install-packages $(SELINUX_TOOLS) selint shellcheck
 	selinux/compile $(SELINUX_OUT) --lint

@@ -16,7 +16,7 @@ $(TARGET)/peers/pam_ssh_agent_auth.so:
 		dpkg-deb --extract ./*.deb package && cp $$(find package -name $(@F)) .
 
 .PHONY: lint-project
-lint: lint-project
+lint-rest: lint-project
 lint-project:
 	CARGO=$(CARGO) scripts/inside-sudo
 	scripts/check-links

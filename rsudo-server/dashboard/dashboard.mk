@@ -19,8 +19,8 @@ dashboard-stage: $(DASHBOARD_TOOLS)
 	@node=node; [ "$$(node -p 'parseInt(process.versions.node)')" -ge 20 ] || node='npx -y node@20.19.0'; \
 		install -D -C "$$($$node -p process.execPath)" $(TARGET)/dashboard/node
 
-lint: dashboard-lint
-test: dashboard-stage
+lint-rest: dashboard-lint
+test-tools: dashboard-stage
 bench: dashboard-stage
 # A run of other tests alone needs no browser.
 e2e: $(if $(T),$(if $(findstring dashboard,$(T)),dashboard-stage),dashboard-stage)

@@ -3,14 +3,13 @@
 
 .PHONY: lint-ansible e2e-ansible test-ansible
 
-lint: lint-ansible
+lint-rest: lint-ansible
 lint-ansible:
 	@scripts/install-packages ansible-lint yamllint
 	yamllint --strict --config-file tests/ansible/yamllint.yml conf/ansible tests/ansible
 	cd conf/ansible && ansible-lint --offline --strict --profile production --project-dir . \
 		site.yml roles/rsudo </dev/null
 
-test: e2e-ansible
 e2e-ansible: SCENARIOS = lifecycle
 test-ansible: SCENARIOS = $(or $(T),$(notdir $(wildcard tests/ansible/scenarios/*)))
 test-ansible: rpm-tools

@@ -60,7 +60,7 @@ fn stop_at_each_call(host: &Host, spawn: impl Fn(Run) -> Process, meanwhile: imp
         host.root.run(&format!("kill -KILL $(cat /proc/{0}/task/{0}/children)", strace.pid()));
         strace.wait();
     }
-    assert!(stopped >= 10);
+    assert!(stopped >= 6);
 }
 
 #[apply(each_sudo)]

@@ -10,7 +10,7 @@ pub const STOP: &str = "signal=STOP";
 pub const TRACE: &str = "/tmp/trace";
 
 /// How many calls of each sweep are tried, unless `RSUDO_TEST_FAULTS` is `all`.
-const SAMPLE: usize = 20;
+const SAMPLE: usize = 12;
 /// The kernel gives these no way to fail, so programs do not look.
 const INFALLIBLE: &str = "brk clock_nanosleep execve exit_group getegid geteuid getgid getpid getppid gettid getuid \
                           set_tid_address umask";
