@@ -155,7 +155,7 @@ lint-rust: host-packages
 
 lint-rest:
 	@scripts/install-packages shellcheck
-	git grep -lzE --untracked '^#! ?/.*\b(ba)?sh\b' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck
+	git grep -lzE --untracked '^#! ?/.*\b(ba)?sh\b' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck --external-sources
 
 clean:
 	$(CARGO) clean

@@ -20,7 +20,6 @@ class Rsudo < Formula
   service do
     run [opt_bin/"rsudo-server", "--data-dir", var/"rsudo-server", "serve"]
     keep_alive true
-    # Not standard output: the first start prints an admin token there, unless init has.
     error_log_path var/"log/rsudo-server.log"
   end
 

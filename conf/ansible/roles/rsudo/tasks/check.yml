@@ -17,7 +17,8 @@
          | map(attribute='stderr_lines', default=[]) | flatten
          + (rsudo_ungated.results | default([])) | map(attribute='stdout_lines', default=[]) | flatten
            | select('search', 'may run the following')
-           | map('regex_replace', 'may run.*', 'is no longer gated, and has sudoers rules of their own.') | list
+           | map('regex_replace', 'may run.*', 'is no longer gated, and has sudoers rules of their own.')
+           | list
          + rsudo_check.stdout_lines | select('match', 'warning:') | list }}
 
 - name: Show the problems that a real run may mend

@@ -35,4 +35,4 @@ rsudo_has_changed: >-
   {{ [rsudo_would_install, rsudo_apt, rsudo_dnf, rsudo_folder, rsudo_written, rsudo_removed,
       rsudo_setup, rsudo_trusted, rsudo_untrusted, rsudo_distrusted, rsudo_would_join]
      | select('defined') | select('changed') | list | length > 0 }}
-rsudo_dropped: "{{ rsudo_host.ours | reject('in', rsudo_users | map('extract', rsudo_uid_of) | list) | list }}"
+rsudo_dropped: "{{ rsudo_host.ours | difference(rsudo_users | map('extract', rsudo_uid_of) | list) | sort }}"
