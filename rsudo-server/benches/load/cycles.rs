@@ -6,6 +6,7 @@ use crate::report::Report;
 use crate::site::{Approver, Machine, Site};
 use rsudo_client::api::Status;
 use rsudo_client::{Client, Event, Server, Subscription};
+use rsudo_core::document::Document;
 use rsudo_core::request::Subject;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -32,11 +33,12 @@ struct Outcome {
 
 #[derive(Default)]
 struct Pushes {
-    sent: HashMap<String, Instant>,
+    sent: HashMap<String, (Instant, Document)>,
     delays: Vec<Duration>,
 }
 
-/// Approves whatever is pushed, at once.
+/// Approves whatever is pushed, at once. It compares the text with what was sent, which is cheaper
+/// than checking the signature, and leaves more of the machine to the server.
 async fn approve_all(approver: Approver, mut feed: Subscription, pushes: Arc<Mutex<Pushes>>) {
     let approver = Arc::new(approver);
     loop {
@@ -46,10 +48,11 @@ async fn approve_all(approver: Approver, mut feed: Subscription, pushes: Arc<Mut
             _ => continue,
         };
         let mut pushes = pushes.lock().unwrap();
-        let Some(sent) = pushes.sent.remove(&request.id) else { continue };
+        let Some((sent, document)) = pushes.sent.remove(&request.id) else { continue };
         pushes.delays.push(sent.elapsed());
+        assert_eq!(request.document, document.armored());
         let approver = approver.clone();
-        tokio::spawn(async move { approver.approve(&request.verified().unwrap()).await.unwrap() });
+        tokio::spawn(async move { approver.approve(&document).await.unwrap() });
     }
 }
 
@@ -86,7 +89,8 @@ impl Office {
                             command.arguments.push(vec![b'x'; load.padding]);
                         }
                     });
-                    pushes.lock().unwrap().sent.insert(document.request().id(), Instant::now());
+                    let sent = (Instant::now(), document.clone());
+                    pushes.lock().unwrap().sent.insert(document.request().id(), sent);
                     let signed = host.client.ask(&document, 1, Some("1"), |_| {}).await.unwrap();
                     assert_eq!(signed.decisions().len(), 1);
                 }

@@ -83,7 +83,9 @@ async fn large_bodies_take_turns() {
     let site = tight_site().await;
     let (body, header) = (format!("{}{}", json!({}), " ".repeat(1 << 20)), site.admin_header());
     let flood = (0..80).map(|_| site.http("POST", "/api/v1/invites", &header, &body));
-    assert!(join_all(flood).await.iter().all(|reply| reply.status == 200));
+    for reply in join_all(flood).await {
+        assert_eq!(reply.status, 200, "{reply:?}");
+    }
 }
 
 async fn until_closed(mut stream: impl AsyncRead + Unpin) -> String {

@@ -69,6 +69,8 @@ impl Site {
         let mut reply = Vec::new();
         // A server that refuses early may reset the connection after its reply.
         let _ = stream.write_all(bytes.as_bytes()).await;
+        // TLS keeps back what the socket had no room for.
+        let _ = stream.flush().await;
         let _ = stream.read_to_end(&mut reply).await;
         let reply = String::from_utf8(reply).unwrap();
         let (head, text) = reply.split_once("\r\n\r\n").unwrap();
