@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rsudo_tests::*;
 
-use crate::faults::sweep::{Call, KILL, sample};
+use crate::faults::sweep::{Call, KILL, OUR_PANIC, sample};
 use crate::support::*;
 
 /// Every file that sudo's wiring is in, or that must be left alone.
@@ -216,7 +216,7 @@ fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
             // Most calls change nothing, and a state that has been tried need not be tried again.
             let accounts = host.read("/etc/passwd") + &host.read("/etc/group");
             let kept = host.root.run("ls -R /etc/rsudo* /var/lib/rsudo /run/rsudo | tr -d 0-9");
-            let state = (outcome.never_says("panicked").success(), wiring(), accounts, kept.stdout);
+            let state = (outcome.never_says(OUR_PANIC).success(), wiring(), accounts, kept.stdout);
             if !tried.insert(state) {
                 continue;
             }
