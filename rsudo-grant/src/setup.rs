@@ -275,9 +275,10 @@ fn plan_undo(config: &Config) -> Result<Vec<Step<'_>>> {
     }
     let mut delete = |kind: &str, tool: &'static str, name: &'static str| {
         add(
-            format!("delete the {kind} {name}"),
+            format!("delete the {kind} {name}, unless it is in use"),
             Box::new(move || {
-                warn_on_error(run_tool(tool, &[name]));
+                let remedy = "It stays until you end what uses it and run this again";
+                warn_on_error(run_tool(tool, &[name]).map_err(|error| error.remedy(remedy)));
                 Ok(())
             }),
         );

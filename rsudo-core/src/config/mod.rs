@@ -171,6 +171,7 @@ fn entries<'a>(root: &'a DeTable<'a>) -> Vec<(String, usize, &'a DeValue<'a>)> {
 fn check_version(value: &DeValue) -> crate::Result<()> {
     match Value::from_toml(value) {
         Value::Number(1) => Ok(()),
+        Value::Text(_) => Err(Kind::Usage.because("write version = 1, with no quotes")),
         _ => Err(Kind::Usage.because("this rsudo reads only version = 1").remedy("Upgrade rsudo")),
     }
 }
