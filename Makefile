@@ -40,8 +40,8 @@ BUILT = $(addprefix $(OUT)/,$(PROGRAMS) $(HELPERS) share) \
 SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
 RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
 
-HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount passwd procps util-linux
-TEST_PACKAGES = acl ansible-core binutils faketime logrotate man-db openssh-client postgresql strace
+HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount openssh-client passwd procps util-linux
+TEST_PACKAGES = acl ansible-core binutils faketime logrotate man-db postgresql strace
 
 # Those that xtask writes man pages and completions for, whichever are built.
 export RSUDO_PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server rsudo-tray
@@ -110,7 +110,7 @@ endif
 # What scripts/throwaway-host needs: rsudo as `make install` lays it out, and the three sudos.
 # It is put together aside, so as not to disturb tests that are running.
 stage: host-packages build
-	@scripts/fetch-sudos $(STAGE)/sudos
+	@scripts/fetch-sudos $(STAGE)/sudos $(ONLY_SUDO)
 	@mkdir -p $(STAGE)/scratch
 	@set -e; work=$$(mktemp -d $(STAGE)/work.XXXXXX); trap 'rm -rf $$work' EXIT; \
 		$(MAKE) -s install-files PROFILE=$(PROFILE) DESTDIR=$$work/new \
@@ -126,6 +126,7 @@ test-packages:
 # The programs build several times faster unoptimised. The two libraries are always the real thing.
 demo shell test test-build e2e: PROFILE = dev
 
+demo: ONLY_SUDO = $(HOST_SUDO)
 demo shell: stage
 	@scripts/throwaway-host $(STAGE) $(HOST_SUDO) -- /run/throwaway/scripts/$@
 
