@@ -47,7 +47,7 @@ pub fn undo(dry_run: bool, config: &Config) -> Result<Report> {
 /// For when `setup` cannot go ahead. An upgrade of sudo can take the PAM lines away and leave the
 /// sudoers file, which is then root by password. Putting them back only narrows access.
 pub fn restore_gate(config: &Config) -> Result<()> {
-    if !Path::new(paths::DROP_IN).exists() {
+    if !drop_in::may_exist() {
         return Ok(());
     }
     let module = installation::find_module()?;
@@ -228,7 +228,7 @@ fn plan_undo(config: &Config) -> Result<Vec<Step<'_>>> {
     let mut steps = Vec::new();
     let mut add =
         |action: String, apply| steps.push(Step { problem: String::new(), action, apply });
-    if Path::new(paths::DROP_IN).exists() {
+    if drop_in::may_exist() {
         add(format!("remove {}", paths::DROP_IN), Box::new(|| files::remove(paths::DROP_IN)));
     }
     let holds_any = |slot| {

@@ -244,29 +244,44 @@ fn those_that_change_a_file(_: &Host, mut calls: Vec<Call>) -> Vec<Call> {
     calls
 }
 
-fn interrupt_everything(host: &Host, choose: Choice) {
+const COMMANDS: [&str; 4] = ["setup", "unenroll bob", "enroll bob", "setup --undo"];
+
+fn interrupt_each(host: &Host, commands: &[&str], choose: Choice) {
     // bob is enrolled from an earlier setup, so the drop-in gives him rights the moment it exists.
     host.sh("rsudo-grant setup");
     let bob = host.enrolled("bob");
     host.sh("rsudo-grant setup --undo");
 
-    for command in ["setup", "unenroll bob", "enroll bob", "setup --undo"] {
+    for command in commands {
         interrupt(host, &bob, &format!("rsudo-grant {command}"), choose);
     }
 }
 
 #[apply(each_sudo)]
 fn no_interruption_on_debian_opens_root_or_locks_anyone_out(host: &FreshHost) {
-    interrupt_everything(host, those_that_change_a_file);
+    interrupt_each(host, &COMMANDS, those_that_change_a_file);
 }
 
 #[apply(each_sudo)]
 fn no_interruption_on_fedora_opens_root_or_locks_anyone_out(host: &FreshHost) {
     lay_out_as_fedora(host);
-    interrupt_everything(host, those_that_change_a_file);
+    interrupt_each(host, &COMMANDS, those_that_change_a_file);
 }
 
 #[apply(classic_sudo)]
 fn nor_do_faults_in_any_other_system_call(host: &FreshHost) {
-    interrupt_everything(host, sample);
+    interrupt_each(host, &COMMANDS[..3], sample);
+}
+
+#[apply(classic_sudo)]
+fn nor_do_such_faults_in_an_undo(host: &Host) {
+    interrupt(host, &host.enrolled("bob"), "rsudo-grant setup --undo", sample);
+}
+
+#[apply(each_sudo)]
+fn an_undo_that_cannot_see_the_sudoers_file_does_not_leave_it_behind(host: &Host) {
+    let bob = host.enrolled("bob");
+    host.sh(&format!("strace -P {DROP_IN} -e inject=statx:error=EIO rsudo-grant setup --undo"))
+        .says("(INJECTED)");
+    bob.run_with_password("sudo -S id -u").refused_by_sudo();
 }

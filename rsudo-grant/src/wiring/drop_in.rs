@@ -113,6 +113,11 @@ fn path_to_pin() -> Result<Option<String>> {
     Ok(pin)
 }
 
+/// In doubt it does: the module must not leave while these rules stay.
+pub fn may_exist() -> bool {
+    Path::new(paths::DROP_IN).try_exists().unwrap_or(true)
+}
+
 pub fn has_member(member: &str) -> Result<bool> {
     let current = files::read(paths::DROP_IN)?;
     Ok(gated_members(&String::from_utf8_lossy(&current)).any(|found| found == member))
