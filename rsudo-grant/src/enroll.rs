@@ -145,7 +145,7 @@ pub fn unenroll(name: &str, config: &Config) -> Result<Report> {
                 &["--delete", account.name(), GROUP],
             ));
         }
-        if std::path::Path::new(paths::DROP_IN).exists() {
+        if wiring::drop_in::may_exist() {
             let drop_in = DropIn::new(config, uids)?;
             drop_in.validate()?;
             drop_in.install()?;
