@@ -232,6 +232,8 @@ fn interrupt(host: &Host, bob: &User, command: &str, choose: Choice) {
             assert_same(&wiring(), &finished);
         }
     }
+    // The next command starts from here.
+    host.sh(command);
 }
 
 type Choice = fn(&Host, Vec<Call>) -> Vec<Call>;

@@ -112,6 +112,6 @@ fn decisions_are_bounded() {
 fn a_request_that_no_reader_would_take_is_not_made() {
     let wide = format!("/p \"{}\"", "\\x01".repeat(4092));
     let sign = |count| Document::sign(window_request(60, &vec![&*wide; count]), &key("requester"));
-    assert!(parse(&sign(63).unwrap().armored()).is_ok());
-    fails(sign(64).map(drop), "1 MiB");
+    assert!(parse(&sign(4).unwrap().armored()).is_ok());
+    fails(sign(5).map(drop), "16 KiB");
 }
