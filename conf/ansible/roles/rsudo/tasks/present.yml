@@ -31,7 +31,7 @@
 
 - name: Look for older sudoers rules, which apply to them again
   ansible.builtin.command:
-    argv: [sudo, -n, -l, -U, "#{{ item }}"]
+    argv: [sh, -c, 'name=$(id -nu "$0") && sudo -n -l -U "$name"', "{{ item }}"]
   environment: {LC_ALL: C}
   loop: "{{ [] if rsudo_is_dry_run else rsudo_dropped }}"
   register: rsudo_ungated
