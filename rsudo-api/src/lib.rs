@@ -8,6 +8,7 @@ mod access;
 mod general;
 mod history;
 pub mod invite;
+mod panels;
 pub mod proof;
 mod requests;
 mod time;
@@ -17,6 +18,7 @@ mod words;
 pub use access::*;
 pub use general::*;
 pub use history::*;
+pub use panels::*;
 pub use requests::*;
 pub use time::*;
 

@@ -2,12 +2,14 @@
 
 use crate::approvers::Approvers;
 use crate::document::{Answer, Decision, Document};
+use crate::panel::Panel;
 use crate::pattern::Pattern;
 use crate::request::{Request, Subject, Window};
 use crate::signature::{fingerprint, signing_key};
 use crate::text::quote;
 use crate::time::{MAX_SKEW, Timestamp};
 use crate::{Error, Kind, Result};
+use ssh_key::public::KeyData;
 
 /// A request that enough trusted people have approved. Only [`Approval::verify`] makes one.
 #[derive(Debug)]
@@ -15,13 +17,15 @@ pub struct Approval {
     request: Request,
     approvers: Vec<String>,
     keys: Vec<String>,
-    decisions: Vec<Decision>,
+    people: Vec<Person>,
 }
 
-/// One person: all the names and key fingerprints that signatures have tied together.
+/// One person: all the names and keys that signatures have tied together, and what they decided.
+#[derive(Debug)]
 struct Person {
     names: Vec<String>,
-    keys: Vec<String>,
+    keys: Vec<KeyData>,
+    decisions: Vec<Decision>,
 }
 
 impl Approval {
@@ -31,9 +35,18 @@ impl Approval {
         quorum: usize,
         now: Timestamp,
     ) -> Result<Self> {
+        Self::verify_panels(document, trusted, &[Panel::anyone(quorum)], now)
+    }
+
+    /// Each panel must be met. Someone who is on none of them has no say but to reject.
+    pub fn verify_panels(
+        document: &Document,
+        trusted: &Approvers,
+        panels: &[Panel],
+        now: Timestamp,
+    ) -> Result<Self> {
         let request = document.request();
         let mut people: Vec<Person> = Vec::new();
-        let mut decisions = Vec::new();
         let mut untrusted = None;
         for signed in document.decisions() {
             let key = signed.signature.public_key();
@@ -48,20 +61,27 @@ impl Approval {
                         Some(Kind::Signature.because("a request's own key cannot approve it"));
                 }
                 Ok(names) => {
-                    join(&mut people, Person { names, keys: vec![fingerprint(key)] });
-                    decisions.push(signed.decision.clone());
+                    let decisions = vec![signed.decision.clone()];
+                    join(&mut people, Person { names, keys: vec![key.clone()], decisions });
                 }
             }
         }
         check_time(request, now)?;
-        if people.len() < quorum.max(1) {
-            return Err(untrusted.unwrap_or_else(|| shortfall(people.len(), quorum)));
+        for panel in panels {
+            let count = people.iter().filter(|person| panel.has(&person.names)).count();
+            if count < panel.quorum.max(1) {
+                return Err(untrusted.unwrap_or_else(|| shortfall(count, panel)));
+            }
+        }
+        people.retain(|person| panels.iter().any(|panel| panel.has(&person.names)));
+        if people.is_empty() {
+            return Err(shortfall(0, &Panel::anyone(1)));
         }
         Ok(Self {
             request: request.clone(),
             approvers: people.iter().filter_map(|person| person.names.first().cloned()).collect(),
-            keys: people.into_iter().flat_map(|person| person.keys).collect(),
-            decisions,
+            keys: people.iter().flat_map(|person| &person.keys).map(fingerprint).collect(),
+            people,
         })
     }
 
@@ -79,13 +99,22 @@ impl Approval {
         &self.keys
     }
 
+    /// How many of the approvers a server takes to be on `panel`.
+    pub fn seated_on(&self, panel: &Panel) -> usize {
+        self.people.iter().filter(|person| person.keys.iter().any(|key| panel.seats(key))).count()
+    }
+
+    fn decisions(&self) -> impl Iterator<Item = &Decision> {
+        self.people.iter().flat_map(|person| &person.decisions)
+    }
+
     /// The window that every approver agreed to, and when its clock started.
     pub fn window(&self, now: Timestamp) -> Result<Option<(Window, Timestamp)>> {
         let mut window = match &self.request.subject {
             Subject::Window(asked) | Subject::Script(asked, _) => asked.clone(),
             // `None` sorts first, so one approver who offered no window means there is none.
             Subject::Command(command) | Subject::Detailed(command, _) => {
-                match self.decisions.iter().map(|d| d.duration).min() {
+                match self.decisions().map(|d| d.duration).min() {
                     Some(Some(duration)) => Window {
                         duration,
                         commands: vec![Pattern::exactly(command)?],
@@ -96,7 +125,7 @@ impl Approval {
             }
         };
         let mut start = Timestamp(0);
-        for decision in &self.decisions {
+        for decision in self.decisions() {
             if decision.decided > now.plus(MAX_SKEW)
                 || decision.decided.plus(MAX_SKEW) < self.request.created
             {
@@ -121,12 +150,13 @@ impl Approval {
 fn join(people: &mut Vec<Person>, mut signer: Person) {
     let is_same = |a: &Person, b: &Person| {
         a.names.iter().any(|name| b.names.contains(name))
-            || a.keys.iter().any(|key| b.keys.contains(key))
+            || a.keys.iter().any(|key| b.keys.iter().any(|it| signing_key(it) == signing_key(key)))
     };
     while let Some(index) = people.iter().position(|person| is_same(person, &signer)) {
         let known = people.remove(index);
         signer.names.extend(known.names);
         signer.keys.extend(known.keys);
+        signer.decisions.extend(known.decisions);
     }
     people.push(signer);
 }
@@ -172,8 +202,10 @@ fn rejection(decision: &Decision, names: Option<Vec<String>>) -> Error {
         .remedy("Talk to the approver before you ask again")
 }
 
-fn shortfall(people: usize, quorum: usize) -> Error {
+fn shortfall(people: usize, panel: &Panel) -> Error {
+    let quorum = panel.quorum;
     let cause = match people {
+        _ if !panel.is_anyone() => format!("this needs the approval of {panel}, and has {people}"),
         0 => "nobody has signed this request yet".to_owned(),
         _ => format!("this host's quorum is {quorum} different people, and {people} approved"),
     };

@@ -4,6 +4,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use rsudo_core::grant::MAX_USES;
 use rsudo_core::pattern::Pattern;
 use rsudo_core::time::Duration;
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 /// Open and close time-limited sudo grants
@@ -101,6 +102,16 @@ pub enum Command {
     /// Show this host's records, oldest first, from rotated and compressed files too
     Log(Search),
 
+    /// Say what would happen to a user's sudo, and by which rule
+    ///
+    /// Runs nothing and spends nothing. sudoers can still refuse what rsudo would admit.
+    Explain(Explain),
+
+    /// Print rules for commands that were approved again and again, for you to review
+    ///
+    /// Only exact commands that had no warning, no input and no rejection. Changes nothing.
+    Suggest(Suggest),
+
     /// End grants now
     Revoke(Revoke),
 
@@ -195,6 +206,36 @@ pub struct Search {
     /// Go on showing new records; with --json, as one object a line instead of an array
     #[arg(long, short)]
     pub follow: bool,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    /// Who runs sudo
+    #[arg(long)]
+    pub user: String,
+
+    /// Whom the command runs as [default: root]
+    #[arg(long, value_name = "USER[:GROUP]")]
+    pub run_as: Option<String>,
+
+    /// What follows `sudo`, with any of its options and variables
+    #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+    pub words: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Suggest {
+    /// Only this user's commands
+    #[arg(long)]
+    pub user: Option<String>,
+
+    /// Only from the last so long: minutes, or a time like 2h or 7d
+    #[arg(long, value_name = "DURATION")]
+    pub since: Option<Duration>,
+
+    /// How often a command must have been approved
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
+    pub times: u32,
 }
 
 #[derive(Args)]

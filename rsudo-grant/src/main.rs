@@ -3,6 +3,7 @@
 mod check;
 mod cli;
 mod enroll;
+mod explain;
 mod family;
 mod files;
 mod grant;
@@ -13,6 +14,7 @@ mod output;
 mod processes;
 mod revoke;
 mod setup;
+mod suggest;
 mod trust;
 mod validate;
 mod watch;
@@ -59,6 +61,8 @@ fn run(cli: Cli) -> Result<ExitCode> {
     let report = match command {
         Command::Log(search) => return log::run(&search, cli.json),
         Command::Status { user } => listing::status(user.as_deref()),
+        Command::Explain(call) => explain::run(&call),
+        Command::Suggest(which) => suggest::run(&which),
         Command::List => listing::list(),
         Command::Check => Ok(check::run()),
         Command::Validate { kind, file } => validate::run(kind, &file),

@@ -16,7 +16,9 @@ pub mod identity;
 pub mod relay;
 pub mod requests;
 pub mod resolve;
+pub mod roster;
 pub mod rules;
+pub mod shipping;
 pub mod spent;
 #[allow(unsafe_code)]
 pub mod sys;

@@ -32,7 +32,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// |---|---|
 /// | `version` | `1` |
 /// | `url`, `key`, and optionally `ca` and `proxy` | the server, the host's private key, PEM, a URL |
-/// | `quorum`, `content`, then `ask` | a number; attachments; a request's text, to be signed and sent |
+/// | each `panel` (or `quorum`), `content`, then `ask` | whose approvals count (or how many); attachments; a request's text, to be signed and sent |
 /// | `watch` | empty: report revocations, and take `events` |
 /// | `events` | audit records, one a line |
 ///

@@ -24,7 +24,9 @@ const HURRY: std::time::Duration = std::time::Duration::from_secs(1);
 pub fn wait_for_answer(case: &Hearing, own: &Own, signals: &Signals) -> Ruling<Document> {
     let request = &own.request;
     let relay = Relay::start(&case.options.prefix, &case.config)?;
-    relay.send(&Message::new("quorum", case.config.policy.quorum.to_string()))?;
+    for panel in case.panels(request)? {
+        relay.send(&Message::new("panel", panel.text()))?;
+    }
     relay.send(&Message::new("content", own.content.text()))?;
     relay.send(&Message::new("ask", request.text()))?;
     let (id, summary) = (request.id(), request.summary());

@@ -2,6 +2,9 @@
 
 use crate::forms::Form;
 use crate::race::Race;
+use rsudo_core::Result;
+use rsudo_core::panel::Panel;
+use rsudo_core::request::Request;
 use rsudo_core::text::printable;
 use rsudo_core::time::Duration;
 use rsudo_gate::case::Case;
@@ -26,6 +29,11 @@ impl Hearing<'_> {
     pub fn timeout(&self) -> Duration {
         let asked = self.errand.as_ref().and_then(|errand| errand.timeout);
         asked.unwrap_or(self.config.default_timeout)
+    }
+
+    /// Whose approvals the server is to wait for.
+    pub fn panels(&self, _request: &Request) -> Result<Vec<Panel>> {
+        Ok(vec![Panel::anyone(self.config.policy.quorum)])
     }
 
     /// Progress, as opposed to a refusal.

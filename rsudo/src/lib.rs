@@ -10,6 +10,7 @@ pub mod write_options;
 use nix::unistd::{getppid, getsid};
 use rsudo_client::{Client, Progress};
 use rsudo_core::document::Document;
+use rsudo_core::panel::Panel;
 use rsudo_core::ssh_key::PrivateKey;
 use rsudo_core::{Error, Kind, Result, text};
 use rsudo_host::process::Process;
@@ -48,10 +49,21 @@ pub async fn ask<S>(
     document: &Document,
     quorum: usize,
     stop: impl Future<Output = S>,
+    on_progress: impl FnMut(Progress),
+) -> Result<Waited<S>> {
+    ask_panels(client, document, &[Panel::anyone(quorum)], stop, on_progress).await
+}
+
+/// The same, of the people that `panels` name.
+pub async fn ask_panels<S>(
+    client: &Client,
+    document: &Document,
+    panels: &[Panel],
+    stop: impl Future<Output = S>,
     mut on_progress: impl FnMut(Progress),
 ) -> Result<Waited<S>> {
     let (session, accepted) = (login_session(), Notify::new());
-    let mut asking = pin!(client.ask(document, quorum, session.as_deref(), |progress| {
+    let mut asking = pin!(client.ask_panels(document, panels, session.as_deref(), |progress| {
         accepted.notify_one();
         on_progress(progress);
     }));

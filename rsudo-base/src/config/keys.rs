@@ -35,7 +35,7 @@ macro_rules! key {
 }
 
 pub const KEYS: [Key; 16] = [
-    key!("server.url", server.url, |v| url(v, &["https://"]), show_optional),
+    key!("server.url", server.url, |v| url(v, &["https://", "unix:/"]), show_optional),
     key!("server.ca_cert", server.ca_cert, |v| path(v).map(Some), show_optional),
     key!("server.proxy", server.proxy, |v| url(v, &["http://", "https://"]), show_optional),
     key!("policy.allowed_commands", policy.allowed_commands, patterns, show_patterns),

@@ -2,8 +2,9 @@
 
 use super::client::Client;
 use super::server::{Exchange, Outcome};
-use crate::api::{self, Abilities, Receipt, Status, Submission};
+use crate::api::{self, Abilities, Petition, Receipt, Status, Submission};
 use rsudo_core::document::Document;
+use rsudo_core::panel::{Panel, quorum_of};
 use rsudo_core::{Error, Kind, Result};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -40,17 +41,32 @@ impl Client {
         document: &Document,
         quorum: usize,
         session: Option<&str>,
+        on_progress: impl FnMut(Progress),
+    ) -> Result<Document> {
+        self.ask_panels(document, &[Panel::anyone(quorum)], session, on_progress).await
+    }
+
+    /// As [`Client::ask`], and has the server wait for the people that `panels` name.
+    pub async fn ask_panels(
+        &self,
+        document: &Document,
+        panels: &[Panel],
+        session: Option<&str>,
         mut on_progress: impl FnMut(Progress),
     ) -> Result<Document> {
-        let submission = Submission::new(document, quorum, session)?;
+        let named = if panels.iter().all(Panel::is_anyone) { &[] } else { panels };
+        let petition = Petition {
+            submission: Submission::new(document, quorum_of(panels), session)?,
+            panels: named.iter().cloned().map(Into::into).collect(),
+        };
         let expires = UNIX_EPOCH + Duration::from_secs(document.request().expires.0);
         let time_left = expires.duration_since(SystemTime::now()).unwrap_or_default();
         let mut is_accepted = false;
         let asking = async {
-            let receipt = self.hand_in(&submission, true).await?;
+            let receipt = self.hand_in(&petition, true).await?;
             is_accepted = true;
             on_progress(Progress::Accepted(receipt));
-            self.wait(&submission, &mut on_progress).await
+            self.wait(&petition, &mut on_progress).await
         };
         let outcome = timeout(time_left, asking).await;
         outcome.unwrap_or_else(|_| match is_accepted {
@@ -62,18 +78,20 @@ impl Client {
     /// Submits a request whose answer is to be collected later, in up to three tries. A repeat is
     /// not a second request.
     pub async fn submit(&self, submission: &Submission) -> Result<Receipt> {
-        Ok(self.hand_in(submission, false).await?)
+        let petition = Petition { submission: submission.clone(), panels: Vec::new() };
+        Ok(self.hand_in(&petition, false).await?)
     }
 
-    async fn hand_in(&self, submission: &Submission, will_wait: bool) -> Outcome<Receipt> {
+    async fn hand_in(&self, petition: &Petition, will_wait: bool) -> Outcome<Receipt> {
         let route = if will_wait { "requests?waiting=true" } else { "requests" };
-        let call = Exchange::new("POST", route).json(submission)?;
+        let call = Exchange::new("POST", route).json(petition)?;
         let mut pauses = BACKOFF.into_iter();
         loop {
             match (self.server.send(&call).await, pauses.next()) {
                 (Err(failure), Some(pause)) if failure.is_transient => sleep(pause).await,
                 (Err(failure), _) if matches!(failure.status, Some(400..500)) => {
-                    return Err(self.too_old_for(submission).await.map_or(failure, Into::into));
+                    let too_old = self.too_old_for(&petition.submission).await;
+                    return Err(too_old.map_or(failure, Into::into));
                 }
                 (outcome, _) => return outcome,
             }
@@ -97,10 +115,10 @@ impl Client {
 
     async fn wait(
         &self,
-        submission: &Submission,
+        petition: &Petition,
         on_progress: &mut impl FnMut(Progress),
     ) -> Result<Document> {
-        let id = &submission.request_id;
+        let id = &petition.submission.request_id;
         let (mut approvals, mut pause) = (0, MIN_PAUSE);
         loop {
             let started = Instant::now();
@@ -122,7 +140,7 @@ impl Client {
                 }
                 // The server came back from a backup, or gave us up during an outage.
                 Err(failure) if failure.status == Some(404) => {
-                    match self.hand_in(submission, true).await {
+                    match self.hand_in(petition, true).await {
                         Err(failure) if !failure.is_transient => return Err(failure.error),
                         _ => {}
                     }

@@ -13,6 +13,7 @@ mod pattern;
 mod protocol;
 mod quorum;
 mod request;
+mod roster;
 mod rsa;
 mod sudo_args;
 mod sudoers;

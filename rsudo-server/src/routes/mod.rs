@@ -11,6 +11,7 @@ mod events;
 mod guard;
 mod input;
 mod joining;
+mod oidc;
 mod reply;
 mod status;
 
@@ -86,7 +87,9 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
 pub fn router(app: Arc<App>) -> Router {
     let routes = table().into_iter();
     routes
-        .fold(dashboard::router(), |router, (_, path, handler)| router.route(path, handler))
+        .fold(dashboard::router().merge(oidc::router()), |router, (_, path, handler)| {
+            router.route(path, handler)
+        })
         .fallback(async || Problem::no_such("route"))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "invalid", "the route has no such method")

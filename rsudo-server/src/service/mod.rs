@@ -5,8 +5,10 @@
 //! made nowhere else. Scopes and limits are checked here too, and the store is out of reach.
 
 mod approvers;
+pub mod archive;
 mod asking;
 mod attendance;
+pub mod backup;
 pub mod callers;
 mod checked;
 mod clients;

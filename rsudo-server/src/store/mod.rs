@@ -5,7 +5,9 @@
 //! the history, and finds nothing outside their scope.
 
 mod approvers;
+pub mod archive;
 pub mod attendance;
+pub mod backup;
 mod clients;
 mod content;
 mod db;

@@ -20,6 +20,7 @@ macro_rules! on_both_databases {
 mod abandoning;
 mod access;
 mod acme;
+mod backup;
 mod browser;
 mod content;
 mod database;
@@ -36,6 +37,7 @@ mod joining;
 mod limits;
 mod login;
 mod network;
+mod oidc;
 mod openapi;
 mod operating;
 mod patience;
@@ -45,9 +47,11 @@ mod push;
 mod replies;
 mod requests;
 mod restarts;
+mod retention;
 mod site;
 mod sizes;
 mod tokens;
+mod transports;
 mod webhooks;
 mod windows;
 

@@ -14,6 +14,7 @@ use rsudo::Waited;
 use rsudo_client::{Client, Progress, Server, Trust};
 use rsudo_core::content::Content;
 use rsudo_core::document::Document;
+use rsudo_core::panel::Panel;
 use rsudo_core::request::Request;
 use rsudo_core::ssh_key::PrivateKey;
 use rsudo_core::text::number;
@@ -68,9 +69,8 @@ async fn ask(greeting: &Greeting, request: &Request, mut link: Link) -> Result<(
             send(&Message::new("waiting", ""));
         }
     };
-    let quorum = greeting.quorum.unwrap_or(1);
     if let Waited::Answered(answer) =
-        rsudo::ask(&client, &document, quorum, hung_up, report).await?
+        rsudo::ask_panels(&client, &document, &greeting.panels, hung_up, report).await?
     {
         send(&Message::new("answer", answer.without_content().armored()));
     }
@@ -85,7 +85,7 @@ struct Greeting {
     key: Option<PrivateKey>,
     trust: Option<Trust>,
     proxy: Option<String>,
-    quorum: Option<usize>,
+    panels: Vec<Panel>,
     content: String,
 }
 
@@ -99,7 +99,8 @@ impl Greeting {
             "ca" => self.trust = Some(Trust::from_pem(body).map_err(|e| e.at("server.ca_cert"))?),
             "proxy" => self.proxy = Some(text(message)?.to_owned()),
             "content" => self.content = text(message)?.to_owned(),
-            "quorum" => self.quorum = Some(number(text(message)?)?),
+            "quorum" => self.panels.push(Panel::anyone(number(text(message)?)?)),
+            "panel" => self.panels.push(Panel::parse(text(message)?)?),
             _ => return Err(not_understood(message)),
         }
         Ok(())

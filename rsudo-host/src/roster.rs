@@ -1,0 +1,1 @@
+//! The roster that this host follows.

@@ -1,0 +1,1 @@
+//! Records reach the server.
