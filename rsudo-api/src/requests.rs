@@ -117,6 +117,25 @@ impl RequestInfo {
     }
 }
 
+/// A request, and whom it waits for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RoutedRequest {
+    #[serde(flatten)]
+    pub info: RequestInfo,
+    /// A phrase for each panel that is not yet met, such as `1 more of alice, carol`. Empty if the
+    /// request is over or has no panels. Nobody has signed this text.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waiting_for: Vec<String>,
+}
+
+impl std::ops::Deref for RoutedRequest {
+    type Target = RequestInfo;
+
+    fn deref(&self) -> &RequestInfo {
+        &self.info
+    }
+}
+
 /// Parses a document from the server, which must be the request that `id` names.
 pub fn parse_for(id: &str, armored: &str) -> Result<Document> {
     let document = Document::parse(armored.as_bytes())
@@ -187,6 +206,19 @@ pub enum Push {
     },
     Synced,
     /// The list of open windows has changed.
+    Windows,
+    #[serde(other)]
+    Unknown,
+}
+
+/// All that a [`Push`] says.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum RoutedPush {
+    Request {
+        request: Box<RoutedRequest>,
+    },
+    Synced,
     Windows,
     #[serde(other)]
     Unknown,

@@ -1,9 +1,10 @@
 //! Calls made with a host's or a user's key.
 
+use super::pages::{all_requests, whole_list};
 use super::server::{Exchange, Outcome, Server, checked_id, with_query};
 use crate::api::{
-    ApproverInfo, Batch, ClientInfo, ClientStatus, MAX_BATCH_EVENTS, Page, Receipt, Registration,
-    RequestInfo, Revocations, Shipped,
+    ApproverInfo, Batch, ClientInfo, ClientStatus, HeldRoster, HostNews, MAX_BATCH_EVENTS, Page,
+    Receipt, Registration, RequestInfo, Revocations, RosterOffer, Shipped,
 };
 use crate::invite::{AnyInvite, Invite};
 use crate::proof::Call;
@@ -88,7 +89,10 @@ impl Client {
 
     /// Those who may decide for this client's project. See [`ApproverInfo::allowed_signer`].
     pub async fn approvers(&self) -> Result<Vec<ApproverInfo>> {
-        Ok(self.signed(Exchange::new("GET", "client/approvers")).await?)
+        whole_list(|paging| async move {
+            Ok(self.signed(Exchange::new("GET", &with_query("client/approvers", paging)?)).await?)
+        })
+        .await
     }
 
     /// Takes back a pending request. One that is already over stays as it is.
@@ -99,9 +103,16 @@ impl Client {
 
     /// This client's pending requests, newest first: those of `user`, or all.
     pub async fn pending(&self, user: Option<&str>) -> Result<Vec<RequestInfo>> {
-        let route = with_query("client/requests", [("user", user)])?;
-        let page: Page<RequestInfo> = self.signed(Exchange::new("GET", &route)).await?;
-        Ok(page.items)
+        let page = |before: Option<u64>| async move {
+            let cursor = before.map(|before| before.to_string());
+            let query = [("user", user), ("before", cursor.as_deref())];
+            let route = with_query("client/requests", query)?;
+            let page: Page<_> = self.signed(Exchange::new("GET", &route)).await?;
+            // An older server ignores `before` here, and sends the first page again.
+            let is_repeat = before.is_some() && page.next == before;
+            Ok(if is_repeat { Page { items: Vec::new(), next: None } } else { page })
+        };
+        Ok(all_requests(page).await?.into_iter().map(|request| request.info).collect())
     }
 
     /// Sends audit records to the history, in as many batches as it takes. After an error, send
@@ -132,7 +143,30 @@ impl Client {
     /// Returns as soon as there are revocations after `cursor` (0 at first), or with none after
     /// 25 seconds. Applying one twice must be harmless.
     pub async fn revocations(&self, cursor: u64) -> Result<Revocations> {
-        let route = format!("host/revocations?cursor={cursor}&wait={}", REVOCATION_HOLD.as_secs());
+        Ok(self.news(cursor, None).await?.revocations)
+    }
+
+    /// As [`Client::revocations`], and also returns as soon as there is a later roster than `held`.
+    /// After one that does not apply, call [`HeldRoster::refuse`].
+    pub async fn news(&self, cursor: u64, held: Option<&HeldRoster>) -> Result<HostNews> {
+        let query = [
+            ("cursor", Some(cursor.to_string())),
+            ("wait", Some(REVOCATION_HOLD.as_secs().to_string())),
+            ("roster_scope", held.map(|held| held.scope.clone())),
+            ("roster_serial", held.map(|held| held.serial.to_string())),
+            ("roster_refused", held.and_then(|held| held.refused.clone())),
+        ];
+        let route = with_query("host/revocations", query)?;
         Ok(self.signed(Exchange { hold: REVOCATION_HOLD, ..Exchange::new("GET", &route) }).await?)
+    }
+
+    /// Reports the roster that this host holds, and returns the text of a later one, unchecked. A
+    /// server too old to carry rosters has none.
+    pub async fn roster(&self, held: &HeldRoster) -> Result<Option<String>> {
+        match self.signed(Exchange::new("GET", &with_query("host/roster", held)?)).await {
+            Ok(RosterOffer { roster }) => Ok(roster),
+            Err(failure) if failure.status == Some(404) => Ok(None),
+            Err(failure) => Err(failure.error),
+        }
     }
 }

@@ -4,6 +4,7 @@ pub mod ask;
 pub mod client;
 mod dial;
 mod failure;
+mod pages;
 pub mod server;
 pub mod session;
 pub mod subscription;

@@ -1,9 +1,11 @@
 //! Calls made with a token, by approvers and administrators.
 
+use super::pages::{all_requests, whole_list};
 use super::server::{Exchange, Outcome, Server, checked_id, with_query};
 use crate::api::{
-    ADMIN_TOKEN_HEADER, HistoryEntry, Identity, Login, Page, RequestInfo, Revoke, Revoked, Search,
-    Status, Time, TokenInfo, Verdict, WindowInfo,
+    ADMIN_TOKEN_HEADER, ApproverInfo, ClientInfo, HistoryEntry, Identity, Login, NewRoster, Page,
+    Published, RequestInfo, Revoke, Revoked, RosterHost, RosterInfo, RoutedRequest, Search, Status,
+    Time, TokenInfo, Verdict, WindowInfo, Withdrawn,
 };
 use crate::proof::{LOGIN_NAMESPACE, login_message};
 use rsudo_core::document::Decision;
@@ -15,8 +17,6 @@ use std::path::Path;
 
 const MAX_TOKEN_BYTES: usize = 512;
 const MAX_TOKEN_FILE_BYTES: usize = 8 << 10;
-/// A server that never stops paging must not fill our memory.
-pub(super) const MAX_PENDING_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub enum Credential {
@@ -114,6 +114,19 @@ impl Session {
         self.send(Exchange::new("GET", route)).await
     }
 
+    /// Reads every page of a route that lists, such as `tokens`. `filter` is the rest of the query.
+    pub async fn list<T: Serialize + DeserializeOwned>(
+        &self,
+        route: &str,
+        filter: &[(&str, &str)],
+    ) -> Result<Vec<T>> {
+        whole_list(|paging| async move {
+            let page = with_query(route, paging)?;
+            self.read(&(page + &with_query("", filter)?.replacen('?', "&", 1))).await
+        })
+        .await
+    }
+
     /// Calls any route under `/api/v1/` with a body.
     pub async fn write<T: DeserializeOwned>(
         &self,
@@ -128,22 +141,19 @@ impl Session {
         self.read("me").await
     }
 
-    /// Every pending request in scope, oldest first.
+    /// Every pending request that the caller is told of, oldest first.
     pub async fn pending(&self) -> Result<Vec<RequestInfo>> {
-        let mut search =
-            Search { status: Some(Status::Pending), limit: Some(1000), ..Search::default() };
-        let (mut all, mut size) = (Vec::new(), 0);
-        while size < MAX_PENDING_BYTES {
-            let page = self.requests(&search).await?;
-            size += page.items.iter().map(weight).sum::<usize>();
-            search.before = page.next.filter(|_| !page.items.is_empty());
-            all.extend(page.items);
-            if search.before.is_none() {
-                all.reverse();
-                return Ok(all);
-            }
-        }
-        Err(Kind::Network.because("the server lists more pending requests than can be held"))
+        Ok(self.pending_routed().await?.into_iter().map(|request| request.info).collect())
+    }
+
+    /// [`Session::pending`], with whom each waits for.
+    pub async fn pending_routed(&self) -> Result<Vec<RoutedRequest>> {
+        let (status, limit) = (Some(Status::Pending), Some(1000));
+        let page = |before| async move {
+            let search = Search { status, limit, before, ..Search::default() };
+            self.read(&with_query("requests", search)?).await
+        };
+        Ok(all_requests(page).await?.into_iter().rev().collect())
     }
 
     pub async fn requests(&self, search: &Search) -> Result<Page<RequestInfo>> {
@@ -153,13 +163,18 @@ impl Session {
     /// One request, by its whole id. [`Search::id`] finds one by the start of its id. Unlike a list,
     /// it comes with its content for as long as it is pending, if the caller may decide.
     pub async fn get(&self, id: &str) -> Result<RequestInfo> {
+        Ok(self.fetch(id).await?.info)
+    }
+
+    /// [`Session::get`], with whom it waits for.
+    pub async fn get_routed(&self, id: &str) -> Result<RoutedRequest> {
         Ok(self.fetch(id).await?)
     }
 
-    pub(super) async fn fetch(&self, id: &str) -> Outcome<RequestInfo> {
+    pub(super) async fn fetch(&self, id: &str) -> Outcome<RoutedRequest> {
         let call = Exchange::new("GET", &format!("requests/{}?content=true", checked_id(id)?));
         let call = Exchange { header: self.credential.header(), ..call };
-        let info: RequestInfo = self.server.send(&call).await?;
+        let info: RoutedRequest = self.server.send(&call).await?;
         if info.id != id {
             return Err(Kind::Signature
                 .because("the server answered with a different request")
@@ -170,11 +185,21 @@ impl Session {
 
     /// Hands in a decision with its signature over `Document::message`. Repeating it does no harm.
     pub async fn decide(&self, id: &str, decision: &Decision, by: &SshSig) -> Result<RequestInfo> {
+        Ok(self.decide_routed(id, decision, by).await?.info)
+    }
+
+    /// [`Session::decide`], with whom the request still waits for.
+    pub async fn decide_routed(
+        &self,
+        id: &str,
+        decision: &Decision,
+        by: &SshSig,
+    ) -> Result<RoutedRequest> {
         self.write("POST", "approve", &Verdict::new(id, decision, by)?).await
     }
 
     pub async fn windows(&self) -> Result<Vec<WindowInfo>> {
-        self.read("windows").await
+        self.list("windows", &[]).await
     }
 
     /// Closes the window with this request id or grant id.
@@ -185,11 +210,43 @@ impl Session {
     pub async fn history(&self, search: &Search) -> Result<Page<HistoryEntry>> {
         self.read(&with_query("history", search)?).await
     }
-}
 
-/// Roughly the memory that a request takes.
-pub(super) fn weight(info: &RequestInfo) -> usize {
-    let RequestInfo { id, project, hostname, username, command, client, document, .. } = info;
-    let texts = [id, project, hostname, username, command, client, document];
-    size_of::<RequestInfo>() + texts.iter().map(|text| text.len()).sum::<usize>()
+    pub async fn clients(&self) -> Result<Vec<ClientInfo>> {
+        self.list("clients", &[]).await
+    }
+
+    pub async fn approvers(&self) -> Result<Vec<ApproverInfo>> {
+        self.list("approvers", &[]).await
+    }
+
+    /// Hands an armored roster to the hosts of its scope, and brings the server's approvers in step
+    /// with it. Repeating it does no harm.
+    pub async fn publish_roster(&self, document: &str) -> Result<Published> {
+        self.write("POST", "rosters", &NewRoster { document: document.to_owned() }).await
+    }
+
+    /// Takes back the latest roster of `scope`. Hosts that have applied it keep it.
+    pub async fn withdraw_roster(&self, scope: &str) -> Result<Withdrawn> {
+        self.send(Exchange::new("DELETE", &with_query("rosters", [("scope", scope)])?)).await
+    }
+
+    /// The latest roster of each scope that overlaps the caller's.
+    pub async fn rosters(&self) -> Result<Vec<RosterInfo>> {
+        self.list("rosters", &[]).await
+    }
+
+    /// The latest roster of exactly this scope.
+    pub async fn roster(&self, scope: &str) -> Result<Option<RosterInfo>> {
+        Ok(self.list("rosters", &[("scope", scope)]).await?.pop())
+    }
+
+    /// The hosts that follow `scope`, and those within it that have not said what they follow.
+    pub async fn roster_hosts(
+        &self,
+        scope: Option<&str>,
+        only_lagging: bool,
+    ) -> Result<Vec<RosterHost>> {
+        let filter = [scope.map(|it| ("scope", it)), only_lagging.then_some(("lagging", "true"))];
+        self.list("rosters/hosts", &Vec::from_iter(filter.into_iter().flatten())).await
+    }
 }

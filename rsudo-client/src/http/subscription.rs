@@ -2,9 +2,10 @@
 
 use super::dial::Stream;
 use super::failure::Failure;
+use super::pages::{MAX_HELD_BYTES, weight};
 use super::server::{Outcome, PATIENCE};
-use super::session::{MAX_PENDING_BYTES, Session, weight};
-use crate::api::{PREFIX, Push, RequestInfo, Status};
+use super::session::Session;
+use crate::api::{PREFIX, RequestInfo, RoutedPush, RoutedRequest, Status};
 use futures_util::StreamExt;
 use rsudo_core::{Error, Kind, Result};
 use std::collections::HashMap;
@@ -26,12 +27,12 @@ const MAX_MESSAGE_BYTES: usize = 8 << 20;
 
 /// Pending requests come with their content, unless the server has refused it or there is too much.
 #[derive(Clone, Debug)]
-pub enum Event {
+pub enum Event<R = RequestInfo> {
     /// Connected, or connected again. These are all the pending requests, oldest first: forget any
     /// other.
-    Connected(Vec<RequestInfo>),
+    Connected(Vec<R>),
     /// A request is new or has changed. Unless its status is pending, it is over.
-    Request(Box<RequestInfo>),
+    Request(Box<R>),
     /// The list of open windows has changed.
     Windows,
     /// Comes once for each outage. Reconnecting goes on by itself.
@@ -39,13 +40,23 @@ pub enum Event {
 }
 
 pub struct Subscription {
-    events: mpsc::Receiver<Result<Event>>,
+    events: mpsc::Receiver<Result<Event<RoutedRequest>>>,
     task: JoinHandle<()>,
 }
 
 impl Subscription {
     /// An error is final: the credential is no longer good, say. Safe to use in `select!`.
     pub async fn next(&mut self) -> Result<Event> {
+        Ok(match self.next_routed().await? {
+            Event::Connected(all) => Event::Connected(all.into_iter().map(|it| it.info).collect()),
+            Event::Request(request) => Event::Request(Box::new(request.info)),
+            Event::Windows => Event::Windows,
+            Event::Disconnected(error) => Event::Disconnected(error),
+        })
+    }
+
+    /// [`Subscription::next`], with whom each request waits for.
+    pub async fn next_routed(&mut self) -> Result<Event<RoutedRequest>> {
         let ended = || Err(Kind::Network.because("the subscription has ended"));
         self.events.recv().await.unwrap_or_else(ended)
     }
@@ -68,7 +79,7 @@ impl Session {
 
 struct Follower {
     session: Session,
-    sender: mpsc::Sender<Result<Event>>,
+    sender: mpsc::Sender<Result<Event<RoutedRequest>>>,
     /// Grows during an outage.
     pause: Duration,
 }
@@ -89,7 +100,7 @@ impl Follower {
         }
     }
 
-    async fn tell(&self, event: Event) {
+    async fn tell(&self, event: Event<RoutedRequest>) {
         // The receiver goes only together with this task.
         let _ = self.sender.send(Ok(event)).await;
     }
@@ -126,14 +137,14 @@ impl Follower {
     }
 
     /// Pushes come without content. Returns how many bytes it has added.
-    async fn fetch_content(&self, request: &mut RequestInfo) -> Outcome<usize> {
+    async fn fetch_content(&self, request: &mut RoutedRequest) -> Outcome<usize> {
         let may_have_some =
             request.status == Status::Pending && request.document.contains("\nInput: ");
         if !may_have_some || !request.verified().is_ok_and(|document| document.content().is_err()) {
             return Ok(0);
         }
         match self.session.fetch(&request.id).await {
-            Ok(whole) => request.document = whole.document,
+            Ok(whole) => request.info.document = whole.info.document,
             Err(failure) if failure.is_transient => return Err(failure),
             // Without its content it can still be listed and rejected.
             Err(_) => {}
@@ -155,8 +166,8 @@ impl Follower {
                 Ok(Some(Ok(_))) => continue,
             };
             match serde_json::from_str(&text).map_err(|error| self.lost(error))? {
-                Push::Request { mut request } => match &mut backlog {
-                    Some(_) if size > MAX_PENDING_BYTES => {
+                RoutedPush::Request { mut request } => match &mut backlog {
+                    Some(_) if size > MAX_HELD_BYTES => {
                         return Err(self.lost("too many requests"));
                     }
                     Some(backlog) => {
@@ -176,11 +187,11 @@ impl Follower {
                         self.tell(Event::Request(request)).await;
                     }
                 },
-                Push::Synced => {
+                RoutedPush::Synced => {
                     if let Some(mut backlog) = backlog.take() {
                         backlog.reverse();
                         for request in &mut backlog {
-                            if size < MAX_PENDING_BYTES {
+                            if size < MAX_HELD_BYTES {
                                 size += self.fetch_content(request).await?;
                             }
                         }
@@ -188,8 +199,8 @@ impl Follower {
                         self.tell(Event::Connected(backlog)).await;
                     }
                 }
-                Push::Windows => self.tell(Event::Windows).await,
-                Push::Unknown => {}
+                RoutedPush::Windows => self.tell(Event::Windows).await,
+                RoutedPush::Unknown => {}
             }
         }
     }
