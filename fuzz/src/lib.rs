@@ -8,6 +8,7 @@ pub mod krl;
 pub mod patterns;
 pub mod relay;
 pub mod requests;
+pub mod rosters;
 pub mod sudo_args;
 pub mod sudoers;
 pub mod tokens;

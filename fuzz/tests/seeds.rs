@@ -25,4 +25,4 @@ macro_rules! replay {
     )*};
 }
 
-replay!(approvers configuration durations krl patterns relay requests sudo_args sudoers tokens webauthn);
+replay!(approvers configuration durations krl patterns relay requests rosters sudo_args sudoers tokens webauthn);

@@ -76,7 +76,7 @@ impl Entry {
     }
 
     /// Refuses a signature that was not made at the origin that the line or the certificate pins.
-    fn check_origin(&self, signature: &SshSig) -> Result<()> {
+    pub fn check_origin(&self, signature: &SshSig) -> Result<()> {
         let key = signature.public_key();
         let Some(site) = passkey_site(key) else { return Ok(()) };
         let certified = key.certificate().and_then(|c| c.extensions().get(ORIGIN_EXTENSION));
@@ -132,6 +132,13 @@ impl Entry {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.principals.split(',').filter(|name| !name.is_empty() && !name.starts_with('!'))
+    }
+
+    /// Whether this is the line of a name, or of the key with a `SHA256:` fingerprint.
+    pub fn goes_by(&self, name: &str) -> bool {
+        self.principals == name
+            || self.names().any(|other| other == name)
+            || fingerprint(&self.key) == name
     }
 
     fn certified_names(&self, certificate: &Certificate, now: Timestamp) -> Result<Vec<String>> {
@@ -200,6 +207,11 @@ impl Approvers {
         Ok(())
     }
 
+    /// Revokes keys by their `SHA256:` fingerprints.
+    pub fn revoke(&mut self, fingerprints: &[String]) {
+        self.revoked.extend_from_slice(fingerprints);
+    }
+
     pub fn is_revoked(&self, key: &KeyData) -> bool {
         let authority = key.certificate().map(Certificate::signature_key);
         authority.into_iter().chain([key]).any(|key| self.revoked.contains(&fingerprint(key)))
@@ -240,6 +252,66 @@ impl Approvers {
         Err(Kind::Signature
             .because(format!("the key {} {fault}{}", fingerprint(key), skipped.unwrap_or_default()))
             .remedy("Ask another approver, or have root run: rsudo-grant trust NAME KEY.pub"))
+    }
+}
+
+/// What a line says of its key, beside the name.
+#[derive(Clone, Copy, Default)]
+pub struct Conditions<'a> {
+    pub is_authority: bool,
+    /// Times in UTC as people type them, such as `20270131` or `2027-01-31T12:00`.
+    pub valid_after: Option<&'a str>,
+    pub valid_before: Option<&'a str>,
+    pub origin: Option<&'a str>,
+}
+
+/// The line of an approvers file that trusts `key` as `name`.
+pub fn line_for(name: &str, key: &KeyData, conditions: Conditions) -> Result<String> {
+    let Conditions { is_authority, valid_after, valid_before, origin } = conditions;
+    // An authority's name is a list of patterns. A person's must stand for that person alone.
+    let reserved = if is_authority { "\"#" } else { "\"#,*?!" };
+    let is_reserved = |c: char| c.is_control() || reserved.contains(c);
+    if name.is_empty() || name.len() > 256 || name.contains(is_reserved) {
+        return Err(bad(&format!(
+            "a name takes 1 to 256 bytes, with no control character and none of {reserved}"
+        )));
+    }
+    let mut options = Vec::from_iter(is_authority.then(|| "cert-authority".to_owned()));
+    for (option, time) in [("valid-after", valid_after), ("valid-before", valid_before)] {
+        let digits = time.map(|time| time.replace(['-', ':', 'T', 'Z'], ""));
+        if digits.as_ref().is_some_and(|digits| !digits.bytes().all(|byte| byte.is_ascii_digit())) {
+            return Err(bad(&format!("--{option} takes a time like 20270131")));
+        }
+        options.extend(digits.map(|digits| format!("{option}=\"{digits}Z\"")));
+    }
+    let name = if name.contains(char::is_whitespace) { format!("\"{name}\"") } else { name.into() };
+    let key = PublicKey::from(key.clone()).to_openssh();
+    let key = key.map_err(|error| bad(&format!("bad key: {error}")))?;
+    let origin = origin.map(|origin| format!("{ORIGIN_PREFIX}{origin}")).unwrap_or_default();
+    let mut words = vec![name, options.join(","), key, origin];
+    words.retain(|word| !word.is_empty());
+    let line = words.join(" ");
+    Entry::parse(&line).map(|_| line)
+}
+
+/// The key in a `.pub` file, and the origin that its comment names.
+pub fn parse_public_key(contents: &[u8]) -> Result<(KeyData, Option<String>)> {
+    let text = text::decode(contents);
+    let fault = |cause| Err(bad(cause).remedy("Give the .pub file that ssh-keygen made"));
+    let is_content = |line: &&str| !line.is_empty() && !line.starts_with('#');
+    let lines: Vec<_> = text.lines().map(str::trim).filter(is_content).collect();
+    let words: Vec<_> = lines.iter().flat_map(|line| line.split_whitespace()).take(2).collect();
+    match PublicKey::from_openssh(&words.join(" ")) {
+        _ if text.contains("PRIVATE KEY") => fault("this is a private key"),
+        _ if text.contains("-cert-v01@") => {
+            Err(bad("this is a certificate")
+                .remedy("Trust its authority's key with --cert-authority"))
+        }
+        Ok(key) if lines.len() == 1 => {
+            check_key_type(key.key_data())?;
+            pinned_origin(key.key_data(), lines[0]).map(|origin| (key.into(), origin))
+        }
+        _ => fault("expected one OpenSSH public key, on one line"),
     }
 }
 

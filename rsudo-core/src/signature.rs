@@ -11,6 +11,8 @@ use verifier::Verifier;
 pub const REQUEST_NAMESPACE: &str = "rsudo-request";
 /// The namespace of an approver's signature.
 pub const APPROVAL_NAMESPACE: &str = "rsudo-approval";
+/// The namespace of a steward's signature.
+pub const ROSTER_NAMESPACE: &str = "rsudo-roster";
 
 const MAX_SIGNATURE_BYTES: usize = 16 * 1024;
 /// The FIDO2 flag that says a person touched the token.
