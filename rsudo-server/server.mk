@@ -25,3 +25,22 @@ fuzz-api-lint:
 	mypy --strict --ignore-missing-imports --cache-dir=/dev/null $(FUZZ_API)
 
 lint-rest: fuzz-api-lint
+
+# Other people's programs, which the server's tests talk to.
+PEERS = rsudo-server/tests/peers
+PEERS_NODE = $(PEERS)/node_modules/.package-lock.json
+
+.PHONY: peers-stage peers-lint
+
+$(PEERS_NODE): $(PEERS)/package-lock.json
+	@command -v npm >/dev/null || scripts/install-packages npm
+	cd $(PEERS) && npm ci --ignore-scripts --no-audit --no-fund --prefer-offline --loglevel=error
+
+peers-stage: $(PEERS_NODE)
+	@scripts/install-packages curl
+
+peers-lint: $(PEERS_NODE)
+	cd $(PEERS) && npm run --silent lint
+
+lint-rest: peers-lint
+test-tools dashboard-stage: peers-stage

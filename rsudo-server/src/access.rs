@@ -77,6 +77,8 @@ pub enum Proof {
         horizon: u64,
         /// How many tokens lie between this one and a login, a link or the local administrator.
         depth: u64,
+        /// Whether it is a session that an OpenID provider has vouched for.
+        by_provider: bool,
     },
 }
 
@@ -117,6 +119,20 @@ impl Caller {
     pub fn require(&self, role: Role) -> Result<()> {
         let refusal = || format!("this takes the role {role}, and yours is {}", self.role);
         (self.role >= role).then_some(()).ok_or_else(|| Problem::forbidden(refusal()))
+    }
+
+    pub fn is_by_provider(&self) -> bool {
+        matches!(self.proof, Proof::Token { by_provider: true, .. })
+    }
+
+    /// For making a key or a credential. It would outlast the membership of a group, and a key would
+    /// be offered to hosts.
+    pub fn require_own_credential(&self) -> Result<()> {
+        match self.is_by_provider() {
+            true => Err(Problem::forbidden("an OpenID session makes no key, link or token")
+                .remedy("Sign in with your own key or a token, or use the command line")),
+            false => Ok(()),
+        }
     }
 
     /// The scope that the caller asks to hand on, or else their own.

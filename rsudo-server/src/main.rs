@@ -21,6 +21,7 @@ mod hub;
 mod limiter;
 mod listener;
 mod metrics;
+mod oidc;
 mod outbound;
 mod problem;
 mod push;

@@ -2,7 +2,7 @@
 
 use crate::files;
 use anyhow::{Context, Result, ensure};
-use hyper::body::{Body, Incoming};
+use hyper::body::{Body, Bytes, Incoming};
 use hyper::header::{self, DATE, RETRY_AFTER};
 use hyper::{HeaderMap, Request, Response, Uri};
 use hyper_util::rt::TokioIo;
@@ -11,7 +11,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
@@ -19,6 +19,7 @@ use tokio_rustls::TlsConnector;
 
 /// A receiver that asks for more might never be called again, restarts and all.
 const MAX_RETRY_AFTER: u64 = 3600;
+const MAX_REPLY_BYTES: usize = 1 << 20;
 
 /// Dropping it ends the connection, so keep it while the reply's body is read.
 pub type Connection = JoinSet<hyper::Result<()>>;
@@ -45,6 +46,25 @@ pub fn connector(authority: Option<&Path>) -> Result<TlsConnector> {
         .with_root_certificates(roots)
         .with_no_client_auth();
     Ok(Arc::new(config).into())
+}
+
+/// A whole call over TLS, bounded in time and size.
+pub async fn fetch<B>(
+    request: Request<B>,
+    tls: &TlsConnector,
+    patience: Duration,
+) -> Result<Response<Bytes>>
+where
+    B: Body<Data: Send, Error: std::error::Error + Send + Sync> + Send + 'static,
+{
+    let whole = async {
+        let (reply, _connection) = call(request, Some(tls)).await?;
+        let (parts, body) = reply.into_parts();
+        let body = axum::body::to_bytes(axum::body::Body::new(body), MAX_REPLY_BYTES).await;
+        let body = body.context("the reply was cut short, or is larger than 1 MiB")?;
+        Ok(Response::from_parts(parts, body))
+    };
+    tokio::time::timeout(patience, whole).await.context("no answer in time")?
 }
 
 /// Sends `request` to its absolute URL, and waits for the head of the reply.

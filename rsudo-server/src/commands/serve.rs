@@ -5,6 +5,7 @@ use crate::acme::Acme;
 use crate::app::App;
 use crate::certificate::{self, Chain};
 use crate::config::Config;
+use crate::oidc::Provider;
 use crate::service::Service;
 use crate::store::Store;
 use crate::tls::Certificates;
@@ -39,6 +40,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     let tls = (!config.proxy.plain_http).then(|| certificates.acceptor()).transpose()?;
     make_room_for_connections(&mut config)?;
     let hooks = webhooks::load(&config)?;
+    let provider = Provider::load(&config, &url)?;
     let store = Store::open(config).await?;
     secret::provide_admin_token(&store.config, true)?;
     store.remember_url(&url).await?;
@@ -68,7 +70,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     {
         tokio::spawn(certificates.clone().follow(chain, key));
     }
-    let app = App::new(service, url, certificates);
+    let app = App::new(service, url, certificates, provider);
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     if no_auth {

@@ -1,12 +1,15 @@
 //! The configuration file, and where the server's files are.
 
+pub mod oidc;
 mod proxy;
+mod seconds;
 pub mod webhook;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rsudo_core::request::MAX_LIFETIME;
 use rsudo_core::time::Duration;
-use serde::{Deserialize, Deserializer, de};
+use seconds::seconds;
+use serde::Deserialize;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
@@ -38,6 +41,7 @@ section!(Config {
     database: Database = Database::default(),
     requests: Requests = Requests::default(),
     auth: Auth = Auth::default(),
+    oidc: Option<oidc::Settings> = None,
     audit: Audit = Audit::default(),
     limits: Limits = Limits::default(),
     push: Push = Push::default(),
@@ -134,20 +138,6 @@ section!(Limits {
     tokens_per_owner: u32 = 100,
 });
 
-fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
-    #[derive(Deserialize)]
-    #[serde(untagged, expecting = "expected seconds, or a duration like \"1h\"")]
-    enum Written {
-        Number(u64),
-        Text(String),
-    }
-    let text = match Written::deserialize(deserializer)? {
-        Written::Number(number) => number.to_string(),
-        Written::Text(text) => text,
-    };
-    Duration::parse_seconds(&text).map_err(de::Error::custom)
-}
-
 impl Config {
     pub fn load(file: Option<&Path>, data_dir: Option<&Path>) -> Result<Self> {
         let default = data_dir.map_or(SYSTEM_CONFIG.into(), |dir| dir.join("config.toml"));
@@ -159,7 +149,7 @@ impl Config {
             read => read.map_err(anyhow::Error::from).and_then(|text| Self::parse(&text)),
         }
         .with_context(|| path.display().to_string())?;
-        let Self { tls, acme, proxy, auth, audit, push, webhooks, .. } = &mut config;
+        let Self { tls, acme, proxy, auth, oidc, audit, push, webhooks, .. } = &mut config;
         let files = [
             &mut tls.cert,
             &mut tls.key,
@@ -169,8 +159,8 @@ impl Config {
             &mut audit.log_file,
             &mut push.ca_cert,
         ];
-        for named in files.into_iter().chain(webhooks.iter_mut().flat_map(|h| h.files())).flatten()
-        {
+        let files = files.into_iter().chain(oidc.iter_mut().flat_map(|oidc| oidc.files()));
+        for named in files.chain(webhooks.iter_mut().flat_map(|hook| hook.files())).flatten() {
             *named = path.parent().unwrap_or(path).join(&*named);
         }
         config.data_dir = data_dir.unwrap_or(Path::new(SYSTEM_DATA)).to_owned();
@@ -206,6 +196,7 @@ impl Config {
             "[push] contact starts with mailto: or https://"
         );
         ensure!(limits.tokens_per_owner > 0, "tokens_per_owner cannot be 0");
+        config.oidc.iter().try_for_each(oidc::Settings::check)?;
         Ok(config)
     }
 
@@ -286,9 +277,14 @@ pub fn plain_url(url: &str) -> Result<String> {
     read().context("the public URL is malformed. Write it like https://rsudo.example.com:8443")
 }
 
-/// The address of a place in the dashboard. Passkeys need a name, which loopback has.
+/// The dashboard's address. Passkeys need a name, which loopback has.
+pub fn dashboard_home(server: &str) -> String {
+    server.replacen("//127.0.0.1:", "//localhost:", 1) + "/"
+}
+
+/// The address of a place in the dashboard.
 pub fn dashboard_url(server: &str, place: &str) -> String {
-    format!("{}/#/{place}", server.replacen("//127.0.0.1:", "//localhost:", 1))
+    format!("{}#/{place}", dashboard_home(server))
 }
 
 #[cfg(test)]

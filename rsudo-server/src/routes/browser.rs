@@ -13,15 +13,21 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::IntoResponse;
-use rsudo_api::{ApproverInfo, Identity};
+use rsudo_api::{ApproverInfo, Identity, TokenInfo};
+use rsudo_core::time::Duration;
 use serde::{Deserialize, Serialize};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Session {
     url: String,
     identity: Option<Identity>,
     csrf: Option<String>,
     may_add_device: bool,
+    /// What to call the OpenID provider, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    provider: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    by_provider: bool,
 }
 
 #[derive(Deserialize)]
@@ -43,8 +49,8 @@ pub struct Trial {
 }
 
 async fn describe(app: &App, token: Option<&str>) -> Reply<Session> {
-    let url = app.url.clone();
-    let nobody = Session { url, identity: None, csrf: None, may_add_device: false };
+    let provider = app.provider.as_ref().map(|provider| provider.name().to_owned());
+    let nobody = Session { url: app.url.clone(), provider, ..Session::default() };
     let Some(token) = token else { return Ok(Json(nobody)) };
     let reader = match app.service.authenticate(Credential::Token(token)).await {
         Err(problem) if problem.is_unauthorized() => return Ok(Json(nobody)),
@@ -52,7 +58,18 @@ async fn describe(app: &App, token: Option<&str>) -> Reply<Session> {
     };
     let may_add_device = app.service.may_add_device(&reader).await?;
     let (identity, csrf) = (Some(reader.identity()), Some(halves(token).1.to_owned()));
-    Ok(Json(Session { identity, csrf, may_add_device, ..nobody }))
+    let by_provider = reader.is_by_provider();
+    Ok(Json(Session { identity, csrf, may_add_device, by_provider, ..nobody }))
+}
+
+/// Hands a new session to the browser.
+pub async fn welcome(
+    app: &App,
+    session: TokenInfo,
+    lifetime: Duration,
+) -> Result<impl IntoResponse + use<>> {
+    let token = session.token.unwrap_or_default();
+    Ok((set_cookie(halves(&token).0, lifetime.0), describe(app, Some(&token)).await?))
 }
 
 pub async fn session(State(app): Shared, headers: HeaderMap) -> Reply<Session> {
@@ -67,9 +84,8 @@ pub async fn sign_in(
 ) -> Result<impl IntoResponse> {
     check_origin(&headers, &app)?;
     let shown = secret.trim_start_matches('\u{feff}').trim();
-    let token = app.service.open_session(shown).await?.token.unwrap_or_default();
-    let cookie = set_cookie(halves(&token).0, app.service.config().auth.login_lifetime.0);
-    Ok((cookie, describe(&app, Some(&token)).await?))
+    let session = app.service.open_session(shown).await?;
+    welcome(&app, session, app.service.config().auth.login_lifetime).await
 }
 
 pub async fn sign_out(State(app): Shared, caller: Reader) -> Result<impl IntoResponse> {

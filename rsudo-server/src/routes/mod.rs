@@ -61,6 +61,8 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
         get "/api/v1/session" browser::session,
         post "/api/v1/session" browser::sign_in,
         delete "/api/v1/session" browser::sign_out,
+        post "/api/v1/session/oidc" oidc::begin,
+        post "/api/v1/session/oidc/finish" oidc::finish,
         post "/api/v1/session/device" browser::add_device,
         post "/api/v1/session/trial" browser::try_key,
         get "/api/v1/session/push" browser::push_state,
@@ -87,9 +89,7 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
 pub fn router(app: Arc<App>) -> Router {
     let routes = table().into_iter();
     routes
-        .fold(dashboard::router().merge(oidc::router()), |router, (_, path, handler)| {
-            router.route(path, handler)
-        })
+        .fold(dashboard::router(), |router, (_, path, handler)| router.route(path, handler))
         .fallback(async || Problem::no_such("route"))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "invalid", "the route has no such method")

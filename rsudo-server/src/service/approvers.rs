@@ -45,6 +45,7 @@ impl Service {
 
 /// The approver that `caller` asks for, within the caller's scope.
 pub fn describe(caller: &Caller, new: &NewApprover) -> Result<ApproverInfo> {
+    caller.require_own_credential()?;
     let key = read_key(&new.key)?;
     let comment = if new.authority { "*" } else { key.comment().as_str_lossy() };
     let approver = ApproverInfo {

@@ -2,6 +2,7 @@
 
 use super::Service;
 use crate::access::{Caller, Proof};
+use crate::config::oidc::Settings;
 use crate::problem::{Problem, Result, check_clock};
 use crate::secret;
 use rsudo_api::proof::Call;
@@ -9,6 +10,10 @@ use rsudo_api::{ClientInfo, ClientKind, ClientStatus, Role, Time, now};
 use rsudo_core::signature::fingerprint;
 use std::fmt::Display;
 use std::ops::Deref;
+
+/// Starts the name of whoever an OpenID provider signs in, so that the provider cannot choose an
+/// approver's or a token owner's.
+pub(super) const PROVIDER_PREFIX: &str = "oidc:";
 
 /// What a person or a program has shown.
 pub enum Credential<'a> {
@@ -149,7 +154,15 @@ impl Service {
         if info.expires.is_some_and(|Time(expires)| expires <= now()) {
             return Err(refusal("has expired"));
         }
-        let proof = Proof::Token { id: info.id, hash, approver, horizon, depth };
+        let admitted_under = match info.owner.starts_with(PROVIDER_PREFIX) {
+            true => self.store.provider_settings_of(id).await?,
+            false => None,
+        };
+        let by_provider = admitted_under.is_some();
+        if by_provider && admitted_under != self.config().oidc.as_ref().map(Settings::digest) {
+            return Err(refusal("was made under other settings for OpenID Connect"));
+        }
+        let proof = Proof::Token { id: info.id, hash, approver, horizon, depth, by_provider };
         Ok(Caller { name: info.owner, role: info.role, scope: info.scope.parse()?, proof })
     }
 

@@ -2,15 +2,18 @@
 //!
 //! A session is a token like any other, so it is listed, expires and is revoked like one.
 
-use super::callers::{Admin, Credential, Reader, Writer};
+use super::callers::{Admin, Credential, PROVIDER_PREFIX, Reader, Writer};
 use super::tokens::{earlier, expiry_after};
 use super::{Service, approvers};
-use crate::access::{Caller, Proof};
+use crate::access::{Caller, Proof, Scope, check_name};
 use crate::config::dashboard_url;
+use crate::oidc::Person;
 use crate::problem::{Problem, Result};
 use crate::secret;
 use crate::store::sessions::Guest;
-use rsudo_api::{ApproverInfo, NewApprover, NewToken, Role, Time, TokenInfo};
+use crate::store::tokens::Draft;
+use rsudo_api::{ApproverInfo, NewApprover, NewToken, Role, Time, TokenInfo, now};
+use rsudo_core::text::{excerpt, printable};
 use rsudo_core::time::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +42,7 @@ fn token_of(caller: &Caller) -> &str {
 
 impl Service {
     pub async fn create_link(&self, admin: &Admin, new: &NewLink, url: &str) -> Result<Link> {
+        admin.require_own_credential()?;
         let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._@+-".contains(&byte);
         if !(1..=256).contains(&new.name.len()) || !new.name.bytes().all(is_allowed) {
             return Err(Problem::invalid("a name takes up to 256 letters, digits and ._@+-"));
@@ -80,6 +84,28 @@ impl Service {
         let may_add_device = parent.is_none() && holder.role >= Role::Writer;
         self.store.add_session(&session.id, parent.unwrap_or_default(), may_add_device).await?;
         Ok(session)
+    }
+
+    /// The session can make no other credential, so all that a group gave ends when it does.
+    pub async fn open_provider_session(&self, person: &Person<'_>) -> Result<TokenInfo> {
+        let Person { name, subject, group, nonce, settings } = person;
+        let name = format!("{PROVIDER_PREFIX}{name}");
+        check_name("the name from the provider", &name)?;
+        let expires = now().plus(settings.session_lifetime).0;
+        let draft = Draft {
+            owner: Some(&name),
+            approver: "",
+            description: &format!("browser session, through the group {}", group.name),
+            role: group.role,
+            scope: group.scope.parse::<Scope>()?.to_string(),
+            expires,
+            horizon: expires,
+            depth: 0,
+        };
+        // The history gets what identifies the person, since a name does not.
+        let account = format!("{} {}", settings.issuer, printable(&excerpt(subject, 255)));
+        let session = self.store.add_login(draft, &account, nonce).await?;
+        self.store.add_provider_session(&session.id, &settings.digest()).await.map(|()| session)
     }
 
     async fn spend_link(&self, code: &str) -> Result<Caller> {

@@ -66,6 +66,7 @@ impl Service {
 
     pub(super) async fn make_token(&self, caller: &Caller, new: &NewToken) -> Result<TokenInfo> {
         let role = new.role.unwrap_or(Role::Reader);
+        caller.require_own_credential()?;
         caller.require(role)?;
         if !new.description.is_empty() {
             check_name("description", &new.description)?;
@@ -120,6 +121,10 @@ impl Service {
 
 /// A weaker token must not be able to end, or revive, its owner's stronger one.
 fn is_managed_by(token: &TokenInfo, caller: &Caller) -> bool {
+    // A provider's names need not be unique.
+    if let Proof::Token { id, by_provider: true, .. } = &caller.proof {
+        return token.id == *id;
+    }
     caller.is_local()
         || (token.owner == caller.name
             && token.role <= caller.role

@@ -8,6 +8,10 @@ use crate::problem::Result;
 use crate::secret;
 use rsudo_api::{Role, now};
 
+/// Where another session has its parent token, one from an OpenID provider has this, and the digest of
+/// the settings that admitted it.
+const PROVIDER: &str = "provider ";
+
 /// Whom a link signs in.
 pub struct Guest {
     pub name: String,
@@ -28,13 +32,15 @@ impl Store {
         let (name, role, scope) = (&guest.name, guest.role, guest.scope.to_string());
         let mut tx = self.db.begin("links").await?;
         let values = args![hash, name, role.as_str(), &scope, expires, approver];
-        tx.all("INSERT INTO links VALUES ($1, $2, $3, $4, $5, $6)", values).await?;
+        let sql = "INSERT INTO links (hash, name, role, scope, expires, approver)
+            VALUES ($1, $2, $3, $4, $5, $6)";
+        tx.all(sql, values).await?;
         let entry = Entry::administrative("link_create", &scope, &secret::fingerprint(hash));
         self.commit(tx, entry.by(caller).with("name", name).with("role", role)).await
     }
 
     pub async fn spend_link(&self, hash: &str) -> Result<Option<Guest>> {
-        let sql = "DELETE FROM links WHERE hash = $1 AND expires > $2 RETURNING *";
+        let sql = "DELETE FROM links WHERE hash = $1 AND expires > $2 RETURNING name, role, scope";
         let Some(row) = self.db.one(sql, args![hash, now().0]).await? else { return Ok(None) };
         let (name, role, scope) = (row.text("name")?, row.parse("role")?, row.parse("scope")?);
         Ok(Some(Guest { name, role, scope }))
@@ -43,12 +49,25 @@ impl Store {
     /// Marks `token` as a session, which ends with the token `parent`.
     pub async fn add_session(&self, token: &str, parent: &str, may_add_device: bool) -> Result<()> {
         let values = args![token, parent, u64::from(may_add_device)];
-        Ok(self.db.all("INSERT INTO sessions VALUES ($1, $2, $3)", values).await.map(drop)?)
+        let sql = "INSERT INTO sessions (token, parent, may_add_device) VALUES ($1, $2, $3)";
+        Ok(self.db.all(sql, values).await.map(drop)?)
+    }
+
+    pub async fn add_provider_session(&self, token: &str, settings: &str) -> Result<()> {
+        self.add_session(token, &format!("{PROVIDER}{settings}"), false).await
+    }
+
+    /// `None` unless the token is a session from an OpenID provider.
+    pub async fn provider_settings_of(&self, token: &str) -> Result<Option<String>> {
+        let row = self.db.one("SELECT parent FROM sessions WHERE token = $1", args![token]).await?;
+        let parent = row.map(|row| row.text("parent")).transpose()?;
+        Ok(parent.and_then(|parent| Some(parent.strip_prefix(PROVIDER)?.to_owned())))
     }
 
     /// `None` unless the token is a session. Otherwise, whether it may still add a device.
     pub async fn session(&self, token: &str) -> Result<Option<bool>> {
-        let row = self.db.one("SELECT * FROM sessions WHERE token = $1", args![token]).await?;
+        let sql = "SELECT may_add_device FROM sessions WHERE token = $1";
+        let row = self.db.one(sql, args![token]).await?;
         Ok(row.map(|row| row.int("may_add_device")).transpose()?.map(|flag| flag != 0))
     }
 

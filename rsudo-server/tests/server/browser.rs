@@ -11,13 +11,13 @@ on_both_databases!(
     a_link_signs_in_once_and_adds_one_device,
 );
 
-const OURS: &str = "Origin: https://x\r\n";
+pub const OURS: &str = "Origin: https://x\r\n";
 
-fn cookie(reply: &Reply) -> String {
+pub fn cookie(reply: &Reply) -> String {
     format!("Cookie: a=b; {}\r\n", reply.header("set-cookie").unwrap().split(';').next().unwrap())
 }
 
-fn csrf(reply: &Reply) -> String {
+pub fn csrf(reply: &Reply) -> String {
     format!("X-Rsudo-CSRF: {}\r\n", reply.json()["csrf"].as_str().unwrap())
 }
 

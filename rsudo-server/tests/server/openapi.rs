@@ -18,7 +18,7 @@ const CALLERS: [&str; 9] =
     ["nobody", "bad token", "stranger", "user", "host", "reader", "writer", "admin", "local admin"];
 
 /// What each caller gets, in the order above: `+` success, `1` 401, `3` 403, `4` 404.
-const TABLE: [(&str, &str, &str, &str); 46] = [
+const TABLE: [(&str, &str, &str, &str); 48] = [
     ("GET", "/health", "anyone", "+++++++++"),
     ("GET", "/metrics", "reader", "11111++++"),
     ("GET", "health", "anyone", "+++++++++"),
@@ -46,6 +46,9 @@ const TABLE: [(&str, &str, &str, &str); 46] = [
     ("GET", "session", "anyone", "+++++++++"),
     ("POST", "session", "body", "+++++++++"),
     ("DELETE", "session", "reader", "11111++++"),
+    // This server has no provider. The tests in `oidc` have one.
+    ("POST", "session/oidc", "anyone", "444444444"),
+    ("POST", "session/oidc/finish", "body", "444444444"),
     ("POST", "session/device", "link", "111113333"),
     ("POST", "session/trial", "reader", "11111++++"),
     ("GET", "session/push", "writer", "111113++3"),
@@ -108,6 +111,7 @@ impl World {
                 }
             }
             ("POST", "session") => json!({"secret": self.tokens[0]}),
+            (_, "session/oidc/finish") => json!({"ticket": "", "answer": ""}),
             (_, "session/device") => json!({"key": approver()["key"]}),
             (_, "session/trial") => {
                 let signed = new_key().sign("rsudo-trial", Default::default(), b"Version: 1\n");
