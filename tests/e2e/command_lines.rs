@@ -11,6 +11,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+use rsudo_core::sudo_args::SudoArgs;
 use rsudo_core::text::unquote_words;
 use rsudo_tests::*;
 
@@ -160,4 +161,29 @@ fn what_the_module_understood_is_what_sudo_ran(host: &Host) {
 
     println!("of {cases} lines, {compared:?} were compared and {refused:?} not understood");
     assert!(compared.get() > cases / 3 && refused.get() > 0, "the sample proves too little");
+}
+
+/// A release that adds an option, or gives one a value, fails here until somebody has read it.
+#[apply(each_sudo)]
+fn every_option_in_this_sudos_help_has_been_considered(host: &FreshHost) {
+    let declined = "close-from help host remove-timestamp preserve-groups chroot role \
+        command-timeout type other-user version validate";
+    let help = host.sh("sudo --help 2>&1").text();
+    let options = help.lines().filter(|line| line.trim_start().starts_with('-'));
+    let options: Vec<_> = options
+        .filter_map(|line| line.split_whitespace().find_map(|word| word.strip_prefix("--")))
+        .filter(|option| !option.is_empty())
+        .collect();
+    assert!(options.len() > 15, "{help}");
+    for option in options {
+        let (name, takes_value) = option.split_once('=').map_or((option, false), |it| (it.0, true));
+        // Only this one cannot take its value from the next word.
+        let line = match takes_value && name != "preserve-env" {
+            true => format!("sudo --{name} value id"),
+            false => format!("sudo --{option} id"),
+        };
+        let words: Words = line.split(' ').map(Vec::from).collect();
+        let expected = (!declined.split(' ').any(|it| it == name)).then(|| vec![b"id".to_vec()]);
+        assert_eq!(SudoArgs::parse_any(&words).ok().map(|args| args.words), expected, "{line}");
+    }
 }

@@ -124,6 +124,30 @@ fn whatever_could_be_read_two_ways_is_not_understood() {
     fails(SudoArgs::parse(&[words("sudo -u"), vec![vec![0xff]], words("id")].concat()), "-u");
 }
 
+/// Every option of sudo 1.9.17p2, which includes those of sudo-rs 0.2.15, with any value it takes.
+#[test]
+fn each_option_of_the_newest_sudos_is_read_as_they_read_it_or_not_at_all() {
+    let understood = "A askpass,B bell,b background,D chdir x,E preserve-env,e edit,g group x,\
+        H set-home,i login,k reset-timestamp,l list,N no-update,n non-interactive,p prompt x,\
+        S stdin,s shell,u user x";
+    let others = "a auth-type x,C close-from 9,c login-class x,h help,h host x,K remove-timestamp,\
+        P preserve-groups,R chroot x,r role x,T command-timeout 9,t type x,U other-user x,V version";
+    let read = |option: &str| {
+        let (letter, long) = option.split_at(1);
+        let value = long.trim().split_once(' ').unwrap_or_default().1;
+        [format!("-{letter} {value}"), format!("--{}", long.trim())]
+            .map(|option| SudoArgs::parse_any(&words(&format!("sudo {} id", option.trim()))))
+    };
+    for option in understood.split(',') {
+        let [short, long] = read(option).map(Result::unwrap);
+        assert_eq!((&short, &short.words), (&long, &words("id")), "{option}");
+    }
+    for refused in others.split(',').flat_map(read) {
+        fails(refused, "cannot tell");
+    }
+    assert_eq!(parse("sudo --validate"), parse("sudo -v"));
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
