@@ -1,10 +1,10 @@
 //! `rsudo status`: the caller's live grants and pending requests.
 
 use crate::caller::Caller;
-use crate::key;
 use crate::live::Route;
 use crate::output::{Voice, print_json, print_table, say};
 use crate::settings::Settings;
+use crate::{key, sudo};
 use rsudo_client::Client;
 use rsudo_core::Result;
 use rsudo_core::pattern::Pattern;
@@ -23,6 +23,7 @@ struct Pending {
 
 pub fn show(json: bool, voice: Voice) -> Result<()> {
     let (settings, caller) = (Settings::load(voice)?, Caller::current()?);
+    sudo::host().err().iter().for_each(say);
     caller.standing.faults.iter().for_each(say);
     let mut pending = waiting_in_sudo(&caller)?;
     // What the host knows is worth showing even when the server is out of reach.

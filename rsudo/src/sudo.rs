@@ -7,10 +7,12 @@ use crate::{Exit, sys};
 use nix::sys::signal::Signal;
 use nix::unistd::getuid;
 use rsudo_core::command::{Command, Mode};
+use rsudo_core::request::Host;
 use rsudo_core::text::{Bytes, excerpt, quote_words};
 use rsudo_core::time::Duration;
 use rsudo_core::{Error, Kind, Result};
 use rsudo_host::handoff::{self, Errand, Handoff, Reply, Task, Terms};
+use rsudo_host::{identity, paths};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
@@ -27,6 +29,27 @@ pub fn system_program(name: &str) -> Result<PathBuf> {
         Kind::Refused
             .because(format!("{name} is in none of {}", SYSTEM_FOLDERS.join(", ")))
             .remedy("Ask an administrator to install it")
+    })
+}
+
+/// This host. Where `cargo install` brought the programs alone, setting up is not the next step.
+pub fn host() -> Result<Host> {
+    identity::host().map_err(|error| {
+        let program = std::env::current_exe().unwrap_or_default();
+        let mut prefixes =
+            program.ancestors().nth(2).into_iter().chain(["/usr", "/usr/local"].map(Path::new));
+        if error.kind != Kind::Usage || prefixes.any(|it| it.join(paths::SECOND_STAGE).exists()) {
+            return error;
+        }
+        let sudo = if system_program("sudo").is_ok() { "" } else { "sudo and " };
+        Kind::Usage
+            .because(format!(
+                "this host still needs {sudo}rsudo's PAM module, which cargo cannot install"
+            ))
+            .remedy(
+                "An administrator can install the package rsudo, or run in rsudo's source: \
+                 make && sudo make install && sudo rsudo-grant setup",
+            )
     })
 }
 

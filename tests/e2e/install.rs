@@ -111,6 +111,24 @@ fn rsudo_works_from_another_prefix(host: &FreshHost) {
     host.sh("getent netgroup rsudo-granted").says("bob");
 }
 
+#[apply(classic_sudo)]
+fn an_rsudo_from_cargo_says_what_the_host_still_needs(host: &FreshHost) {
+    let bob = host.user("bob");
+    host.sh("install -D /usr/bin/rsudo /opt/cargo/bin/rsudo");
+    let rsudo = |arguments| bob.run(&format!("/opt/cargo/bin/rsudo {arguments}"));
+    rsudo("status").succeeds().says("not set up").never_says("cargo");
+
+    make(host, "uninstall");
+    rsudo("status").succeeds().says("still needs rsudo's PAM module").says("make install");
+    host.sh("mv /usr/bin/sudo /tmp");
+    rsudo("status").says("still needs sudo and rsudo's PAM module");
+
+    host.sh("mv /tmp/sudo /usr/bin");
+    make(host, "install");
+    host.sh("rsudo-grant setup");
+    rsudo("status").succeeds().never_says("needs").never_says("not set up");
+}
+
 #[apply(each_sudo)]
 fn reinstalling_does_not_disturb_a_sudo_that_has_the_module_loaded(host: &Host) {
     let bob = host.enrolled("bob");

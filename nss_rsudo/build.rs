@@ -1,0 +1,1 @@
+../pam_rsudo/build.rs

@@ -1,0 +1,1 @@
+../../pam_rsudo/src/no_backtrace.rs
