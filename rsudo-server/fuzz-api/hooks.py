@@ -103,6 +103,15 @@ def login() -> Json:
     return {"url": URL, "certificate": "00", "timestamp": now, "nonce": nonce, "signature": proof}
 
 
+def roster() -> Json:
+    text = (
+        f"Version: 1\nScope: default/default\nSerial: {time.time_ns() // 1000}\n"
+        f"Issued: {stamp(time.time())}\nApprover: dana {new_key(secrets.token_hex(8)).strip()}\n"
+    )
+    body = f"{text}Signature: {sign('alice', 'rsudo-roster', text)}\n"
+    return {"document": f"-----BEGIN RSUDO ROSTER-----\n{body}-----END RSUDO ROSTER-----\n"}
+
+
 def fresh_key() -> str:
     name = secrets.token_hex(8)
     new_key(name)
@@ -133,6 +142,8 @@ def true_fields(route: str, body: Json) -> Json:
             return verdict()
         case "POST /api/v1/login":
             return login()
+        case "POST /api/v1/rosters":
+            return roster()
         case "POST /api/v1/revoke":
             return {"id": post("approve", verdict())["id"]}
         case "POST /api/v1/session":

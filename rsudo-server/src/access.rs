@@ -2,6 +2,9 @@
 
 use crate::problem::{Problem, Result};
 use rsudo_api::{Identity, Role};
+use rsudo_core::panel::Panel;
+use rsudo_core::signature::fingerprint;
+use rsudo_core::ssh_key::public::KeyData;
 use std::fmt;
 use std::str::FromStr;
 
@@ -152,6 +155,29 @@ impl Caller {
         let scope = self.delegate(asked.or(default))?;
         let refusal = || Problem::invalid("a client belongs to one project, like acme/web");
         scope.is_project().then(|| scope.to_string()).ok_or_else(refusal)
+    }
+}
+
+/// Whether the host would count the key or certificate of `name` on this panel.
+pub fn is_seated(panel: &Panel, name: &str, key: &KeyData) -> bool {
+    // A submitter that names people but no keys leaves only the server's own names to go by.
+    match panel.keys.is_empty() && !panel.names.is_empty() {
+        true => panel.has(&[name]) && !panel.except_keys.contains(&fingerprint(key)),
+        false => panel.seats(key),
+    }
+}
+
+/// Someone with the keys and certificates by which they may decide.
+pub struct Person {
+    pub name: String,
+    pub keys: Vec<(KeyData, Scope)>,
+}
+
+impl Person {
+    /// Whether a request in `project` with these panels is theirs to hear of.
+    pub fn is_asked(&self, panels: &[Panel], project: &str) -> bool {
+        let sits = |key| panels.iter().any(|panel| is_seated(panel, &self.name, key));
+        panels.is_empty() || self.keys.iter().any(|(key, scope)| scope.covers(project) && sits(key))
     }
 }
 

@@ -150,10 +150,20 @@ pub struct NewLink {
     pub public_url: Option<String>,
 }
 
+#[derive(Args)]
+pub struct Page {
+    /// List only so many, up to 10000, and say how to go on [default: all]
+    #[arg(long, value_name = "N")]
+    pub limit: Option<u32>,
+    /// Start where an earlier page ended
+    #[arg(long, value_name = "CURSOR")]
+    pub after: Option<String>,
+}
+
 #[derive(Subcommand)]
 pub enum InviteCommand {
     /// List the invites that can still be used
-    List,
+    List(Page),
     /// Cancel an invite
     Revoke { id: String },
 }
@@ -180,7 +190,7 @@ pub enum ApproverCommand {
         scope: String,
     },
     /// List the approvers
-    List,
+    List(Page),
     /// Remove an approver, with their logins and the tokens that they made
     Remove {
         /// An id, a fingerprint, or a name for all of that person's keys
@@ -191,7 +201,7 @@ pub enum ApproverCommand {
 #[derive(Subcommand)]
 pub enum ClientCommand {
     /// List the clients, with those that wait to be accepted
-    List,
+    List(Page),
     /// Accept a waiting client. Compare its fingerprint with the one that it shows first
     Accept {
         /// An id, a fingerprint, or a hostname that only one client waits under
@@ -228,7 +238,7 @@ pub enum TokenCommand {
         owner: Option<String>,
     },
     /// List everyone's tokens
-    List,
+    List(Page),
     /// Delete a token
     Revoke { id: String },
     /// Stop a token from working until it is enabled again

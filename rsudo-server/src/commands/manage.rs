@@ -7,16 +7,36 @@ use crate::config::plain_url;
 use crate::files;
 use crate::service::Service;
 use crate::service::callers::Admin;
+use crate::service::clients::ClientSearch;
 use crate::service::sessions::NewLink;
 use crate::store::Store;
 use anyhow::{Context, Result, bail, ensure};
 use rsudo_api::{
-    ClientInfo, ClientKind, ClientStatus, InviteNames, NamedInvite, NewApprover, NewInvite,
-    NewNamedInvite, NewToken, TokenInfo,
+    ClientInfo, ClientKind, ClientStatus, InviteNames, Listing, NamedInvite, NewApprover,
+    NewInvite, NewNamedInvite, NewToken, Paging, TokenInfo,
 };
 
 fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or("-".into(), |value| value.to_string())
+}
+
+fn paging(cli::Page { limit, after }: cli::Page) -> Paging {
+    Paging { limit, after }
+}
+
+fn print_page<T: serde::Serialize, const N: usize>(
+    out: Output,
+    page: &Listing<T>,
+    headings: [&str; N],
+    cells: impl Fn(&T) -> [String; N],
+) -> Result<()> {
+    if out.json {
+        out.item(page, "")?;
+    } else {
+        out.list(&page.items, headings, cells)?;
+    }
+    page.next.iter().for_each(|next| note(&format!("For the next page, add: --after {next}")));
+    Ok(())
 }
 
 /// The URL that is given, or else the one that the server was last started with.
@@ -43,9 +63,10 @@ pub async fn invite(
     out: Output,
 ) -> Result<()> {
     match command {
-        Some(InviteCommand::List) => {
+        Some(InviteCommand::List(page)) => {
             let headings = ["ID", "PROJECT", "KIND", "USES LEFT", "EXPIRES", "USER", "HOST"];
-            out.list(&service.invites(&Admin::operator()).await?, headings, |invite| {
+            let invites = service.invites(&Admin::operator(), &paging(page)).await?;
+            print_page(out, &invites, headings, |invite| {
                 let NamedInvite { info: i, names } = invite;
                 [
                     i.id.clone(),
@@ -99,8 +120,7 @@ pub async fn approver(
     key: String,
     out: Output,
 ) -> Result<()> {
-    let mut approvers = service.approvers(&Admin::operator()).await?;
-    match command {
+    let approvers = match command {
         ApproverCommand::Add { name, authority, role, scope, .. } => {
             let new =
                 NewApprover { key, name, authority, role: Some(role.parse()?), scope: Some(scope) };
@@ -108,45 +128,50 @@ pub async fn approver(
             return out
                 .item(&added, &format!("added {} {} {}", added.id, added.name, added.fingerprint));
         }
-        ApproverCommand::List => {}
+        ApproverCommand::List(page) => service.approvers(&Admin::operator(), &paging(page)).await?,
         ApproverCommand::Remove { approver: named } => {
-            approvers.retain(|a| [&a.id, &a.fingerprint, &a.name].contains(&&named));
+            let mut approvers = service.approvers(&Admin::operator(), &Paging::default()).await?;
+            approvers.items.retain(|a| [&a.id, &a.fingerprint, &a.name].contains(&&named));
             ensure!(
-                !approvers.is_empty(),
+                !approvers.items.is_empty(),
                 "there is no such approver. See: rsudo-server approver list"
             );
-            for approver in &approvers {
+            for approver in &approvers.items {
                 service.remove_approver(&Admin::operator(), &approver.id).await?;
             }
             note("Removed here. Hosts trust these keys until: rsudo-grant untrust NAME");
+            approvers
         }
-    }
-    out.list(&approvers, ["ID", "NAME", "KIND", "ROLE", "SCOPE", "FINGERPRINT"], |a| {
+    };
+    print_page(out, &approvers, ["ID", "NAME", "KIND", "ROLE", "SCOPE", "FINGERPRINT"], |a| {
         let kind = if a.authority { "authority" } else { "key" };
         [&*a.id, &a.name, kind, a.role.as_str(), &a.scope, &a.fingerprint].map(String::from)
     })
 }
 
-fn choose<'a>(
-    clients: &'a [ClientInfo],
+async fn choose(
+    service: &Service,
     named: &str,
     by_hostname: fn(&ClientInfo) -> bool,
-) -> Result<&'a str> {
+) -> Result<String> {
+    let clients = service.clients_named(&Admin::operator(), named).await?;
     let is_named = |c: &&ClientInfo| {
         c.id == named || c.fingerprint == named || (c.hostname == named && by_hostname(c))
     };
     match clients.iter().filter(is_named).collect::<Vec<_>>()[..] {
-        [client] => Ok(&client.id),
+        [client] => Ok(client.id.clone()),
         [] => bail!("there is no such client. See: rsudo-server client list"),
         _ => bail!("several clients have that hostname. Give an id from: rsudo-server client list"),
     }
 }
 
 pub async fn client(service: &Service, command: ClientCommand, out: Output) -> Result<()> {
-    let clients = service.clients(&Admin::operator()).await?;
     let (done, client) = match command {
-        ClientCommand::List => {
-            return out.list(
+        ClientCommand::List(page) => {
+            let (all, paging) = (ClientSearch::default(), paging(page));
+            let clients = service.clients(&Admin::operator(), &all, &paging).await?;
+            return print_page(
+                out,
                 &clients,
                 ["ID", "STATUS", "HOST", "USER", "PROJECT", "FINGERPRINT"],
                 |c| {
@@ -157,13 +182,13 @@ pub async fn client(service: &Service, command: ClientCommand, out: Output) -> R
             );
         }
         ClientCommand::Accept { client, project } => {
-            let id = choose(&clients, &client, |client| client.status == ClientStatus::Pending)?;
-            ("accepted", service.accept_client(&Admin::operator(), id, project.as_deref()).await?)
+            let id = choose(service, &client, |it| it.status == ClientStatus::Pending).await?;
+            ("accepted", service.accept_client(&Admin::operator(), &id, project.as_deref()).await?)
         }
-        ClientCommand::Remove { client } => (
-            "removed",
-            service.remove_client(&Admin::operator(), choose(&clients, &client, |_| true)?).await?,
-        ),
+        ClientCommand::Remove { client } => {
+            let id = choose(service, &client, |_| true).await?;
+            ("removed", service.remove_client(&Admin::operator(), &id).await?)
+        }
     };
     out.item(&client, &format!("{done} {} {} {}", client.id, client.hostname, client.fingerprint))
 }
@@ -190,9 +215,10 @@ pub async fn token(service: &Service, command: TokenCommand, out: Output) -> Res
             note("The token is shown only now:");
             return out.item(&made, made.token.as_deref().unwrap_or_default());
         }
-        TokenCommand::List => {
+        TokenCommand::List(page) => {
             let headings = ["ID", "OWNER", "ROLE", "SCOPE", "STATE", "EXPIRES", "DESCRIPTION"];
-            return out.list(&service.tokens(caller).await?, headings, token_row);
+            let tokens = service.tokens(caller, &paging(page)).await?;
+            return print_page(out, &tokens, headings, token_row);
         }
         TokenCommand::Revoke { id } => ("revoked", service.revoke_token(caller, &id).await?),
         TokenCommand::Disable { id } => {

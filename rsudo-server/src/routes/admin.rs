@@ -1,18 +1,23 @@
 //! The routes for tokens, approvers, clients and invites.
 
-use super::input::{Id, Input, Shared};
+use super::input::{Id, Input, Params, Shared};
 use super::reply::Reply;
 use crate::certificate::Chain;
 use crate::service::callers::{Admin, Reader};
+use crate::service::clients::ClientSearch;
 use axum::Json;
 use axum::extract::State;
 use rsudo_api::{
-    Acceptance, ApproverInfo, ClientInfo, NamedInvite, NewApprover, NewNamedInvite, NewToken,
-    TokenChange, TokenInfo,
+    Acceptance, ApproverInfo, ClientInfo, Listing, NamedInvite, NewApprover, NewNamedInvite,
+    NewToken, Paging, TokenChange, TokenInfo,
 };
 
-pub async fn tokens(State(app): Shared, caller: Reader) -> Reply<Vec<TokenInfo>> {
-    app.service.tokens(&caller).await.map(Json)
+pub async fn tokens(
+    State(app): Shared,
+    caller: Reader,
+    Params(paging): Params<Paging>,
+) -> Reply<Listing<TokenInfo>> {
+    app.service.tokens(&caller, &paging).await.map(Json)
 }
 
 pub async fn create_token(
@@ -36,8 +41,12 @@ pub async fn revoke_token(State(app): Shared, caller: Reader, Id(id): Id) -> Rep
     app.service.revoke_token(&caller, &id).await.map(Json)
 }
 
-pub async fn approvers(State(app): Shared, caller: Reader) -> Reply<Vec<ApproverInfo>> {
-    app.service.approvers(&caller).await.map(Json)
+pub async fn approvers(
+    State(app): Shared,
+    caller: Reader,
+    Params(paging): Params<Paging>,
+) -> Reply<Listing<ApproverInfo>> {
+    app.service.approvers(&caller, &paging).await.map(Json)
 }
 
 pub async fn add_approver(
@@ -52,8 +61,13 @@ pub async fn remove_approver(State(app): Shared, caller: Admin, Id(id): Id) -> R
     app.service.remove_approver(&caller, &id).await.map(Json)
 }
 
-pub async fn clients(State(app): Shared, caller: Reader) -> Reply<Vec<ClientInfo>> {
-    app.service.clients(&caller).await.map(Json)
+pub async fn clients(
+    State(app): Shared,
+    caller: Reader,
+    Params(search): Params<ClientSearch>,
+    Params(paging): Params<Paging>,
+) -> Reply<Listing<ClientInfo>> {
+    app.service.clients(&caller, &search, &paging).await.map(Json)
 }
 
 pub async fn accept_client(
@@ -69,8 +83,12 @@ pub async fn remove_client(State(app): Shared, caller: Admin, Id(id): Id) -> Rep
     app.service.remove_client(&caller, &id).await.map(Json)
 }
 
-pub async fn invites(State(app): Shared, caller: Admin) -> Reply<Vec<NamedInvite>> {
-    app.service.invites(&caller).await.map(Json)
+pub async fn invites(
+    State(app): Shared,
+    caller: Admin,
+    Params(paging): Params<Paging>,
+) -> Reply<Listing<NamedInvite>> {
+    app.service.invites(&caller, &paging).await.map(Json)
 }
 
 pub async fn create_invite(

@@ -8,7 +8,10 @@ use crate::service::host_events::Batch;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use rsudo_api::{Page, Receipt, RequestInfo, Revocations, Shipped, Submission};
+use rsudo_api::{
+    HeldRoster, HostNews, Page, PanelInfo, Petition, Receipt, RoutedRequest, Search, Shipped,
+    Submission,
+};
 use serde::Deserialize;
 
 #[derive(Deserialize)]
@@ -17,14 +20,23 @@ pub struct Intent {
     waiting: bool,
 }
 
+/// Read apart from the rest of a [`Petition`], since serde would hold a whole flattened body in memory.
+#[derive(Deserialize)]
+pub struct Panels {
+    panels: Option<Vec<PanelInfo>>,
+}
+
 pub async fn submit(
     State(app): Shared,
     Params(intent): Params<Intent>,
     submission: Result<Input<Submission>>,
+    panels: Result<Input<Panels>>,
 ) -> Result<(StatusCode, Json<Receipt>)> {
     // The body is the credential, so one that cannot be read proves nobody.
     let Input(submission) = submission.map_err(Problem::unauthorized)?;
-    let (receipt, is_new) = app.service.submit(submission, intent.waiting).await?;
+    let Input(Panels { panels }) = panels.map_err(Problem::unauthorized)?;
+    let petition = Petition { submission, panels: panels.unwrap_or_default() };
+    let (receipt, is_new) = app.service.submit(petition, intent.waiting).await?;
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
 }
 
@@ -35,8 +47,6 @@ pub struct Wait {
     wait: u64,
     #[serde(default)]
     approvals: usize,
-    #[serde(default)]
-    cursor: u64,
 }
 
 pub async fn wait(
@@ -55,24 +65,41 @@ pub async fn withdraw(State(app): Shared, client: Client, Id(id): Id) -> Reply<R
 #[derive(Deserialize)]
 pub struct Whose {
     user: Option<String>,
+    before: Option<u64>,
+    limit: Option<u32>,
 }
 
 pub async fn pending(
     State(app): Shared,
     client: Client,
-    Params(Whose { user }): Params<Whose>,
-) -> Reply<Page<RequestInfo>> {
-    app.service.pending_of(&client, user).await.map(Json)
+    Params(Whose { user, before, limit }): Params<Whose>,
+) -> Reply<Page<RoutedRequest>> {
+    let search = Search { user, before, limit: limit.or(Some(1000)), ..Search::default() };
+    app.service.pending_of(&client, search).await.map(Json)
 }
 
 pub async fn ship(State(app): Shared, host: Host, Input(batch): Input<Batch>) -> Reply<Shipped> {
     app.service.ship(&host, &batch).await.map(Json)
 }
 
+#[derive(Deserialize)]
+pub struct Watch {
+    #[serde(default)]
+    wait: u64,
+    #[serde(default)]
+    cursor: u64,
+    roster_scope: Option<String>,
+    #[serde(default)]
+    roster_serial: u64,
+    roster_refused: Option<String>,
+}
+
 pub async fn revocations(
     State(app): Shared,
     host: Host,
-    Params(wait): Params<Wait>,
-) -> Reply<Revocations> {
-    app.service.revocations(&host, wait.cursor, wait.wait).await.map(Json)
+    Params(watch): Params<Watch>,
+) -> Reply<HostNews> {
+    let (serial, refused) = (watch.roster_serial, watch.roster_refused);
+    let held = watch.roster_scope.map(|scope| HeldRoster { scope, serial, refused });
+    app.service.host_news(&host, watch.cursor, held, watch.wait).await.map(Json)
 }

@@ -16,7 +16,7 @@ use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::http::{HeaderMap, header};
 use axum::response::Response;
 use futures_util::SinkExt;
-use rsudo_api::Push;
+use rsudo_api::RoutedPush;
 use serde_json::json;
 use std::sync::Arc;
 use std::time::Duration;
@@ -88,9 +88,9 @@ impl Line {
 }
 
 impl Outlet for Line {
-    async fn push(&mut self, push: Push) -> anyhow::Result<()> {
+    async fn push(&mut self, push: RoutedPush) -> anyhow::Result<()> {
         let text = match push {
-            Push::Request { request } if self.is_page => {
+            RoutedPush::Request { request } if self.is_page => {
                 json!({"type": "request", "request": Described::new(*request)}).to_string()
             }
             push => serde_json::to_string(&push)?,

@@ -4,12 +4,17 @@ use crate::app::App;
 use crate::problem::{Problem, Result};
 use axum::body::Bytes;
 use axum::extract::{FromRequestParts, Path, Query};
+use axum::http::Uri;
 use axum::http::request::Parts;
 use rsudo_api::MAX_BATCH_EVENTS;
 use rsudo_core::command::MAX_COMMAND_BYTES;
 use rsudo_core::pattern::MAX_PATTERNS;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::value::RawValue;
+
+/// As JSON. Enough for the fingerprints of 10,000 keys.
+const MAX_PANELS_BYTES: usize = 1 << 20;
 
 pub type Shared = axum::extract::State<std::sync::Arc<App>>;
 
@@ -40,7 +45,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Input<T> {
     }
 }
 
-fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T> {
     serde_json::from_slice(body)
         .map_err(|error| Problem::invalid(format!("the body is malformed: {error}")))
 }
@@ -49,13 +54,15 @@ fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
 /// items, once read, takes many times the room of its text.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Lists {
+struct Lists<'a> {
     arguments: Vec<IgnoredAny>,
     commands: Vec<IgnoredAny>,
     events: Vec<IgnoredAny>,
+    #[serde(borrow)]
+    panels: Option<&'a RawValue>,
 }
 
-impl Lists {
+impl Lists<'_> {
     fn check(&self) -> Result<()> {
         for (name, list, limit) in [
             ("arguments", &self.arguments, MAX_COMMAND_BYTES),
@@ -65,6 +72,9 @@ impl Lists {
             if list.len() > limit {
                 return Err(Problem::invalid(format!("a call takes at most {limit} {name}")));
             }
+        }
+        if self.panels.is_some_and(|panels| panels.get().len() > MAX_PANELS_BYTES) {
+            return Err(Problem::invalid("a request's panels take at most 1 MiB"));
         }
         Ok(())
     }
@@ -76,9 +86,19 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        let query = Query::try_from_uri(&parts.uri).map_err(|e| Problem::invalid(e.body_text()))?;
-        Ok(Self(query.0))
+        params(&parts.uri).map(Self)
     }
+}
+
+fn params<T: DeserializeOwned>(uri: &Uri) -> Result<T> {
+    Ok(Query::try_from_uri(uri).map_err(|error| Problem::invalid(error.body_text()))?.0)
+}
+
+/// For a type that refuses a parameter which it does not know.
+pub fn params_without<T: DeserializeOwned>(uri: &Uri, name: &str) -> Result<T> {
+    let pairs = uri.query().unwrap_or_default().split('&');
+    let kept: Vec<_> = pairs.filter(|pair| pair.split('=').next() != Some(name)).collect();
+    params(&format!("/?{}", kept.join("&")).parse().map_err(Problem::invalid)?)
 }
 
 /// The `{id}` in the path.

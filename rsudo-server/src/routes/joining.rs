@@ -1,12 +1,12 @@
 //! Registering a client, and logging in as an approver.
 
-use super::input::{Input, Shared};
+use super::input::{Input, Params, Shared};
 use super::reply::Reply;
 use crate::service::callers::{Client, Registered, Signer};
 use crate::service::passkeys::Found;
 use axum::Json;
 use axum::extract::State;
-use rsudo_api::{ApproverInfo, ClientInfo, Login, Registration, TokenInfo};
+use rsudo_api::{ApproverInfo, ClientInfo, Listing, Login, Paging, Registration, TokenInfo};
 
 pub async fn register(
     State(app): Shared,
@@ -20,8 +20,12 @@ pub async fn registration(State(app): Shared, client: Registered) -> Reply<Clien
     app.service.registration(&client).map(Json)
 }
 
-pub async fn approvers(State(app): Shared, client: Client) -> Reply<Vec<ApproverInfo>> {
-    app.service.approvers_of(&client).await.map(Json)
+pub async fn approvers(
+    State(app): Shared,
+    client: Client,
+    Params(paging): Params<Paging>,
+) -> Reply<Listing<ApproverInfo>> {
+    app.service.approvers_of(&client, &paging).await.map(Json)
 }
 
 pub async fn login(State(app): Shared, Input(login): Input<Login>) -> Reply<TokenInfo> {

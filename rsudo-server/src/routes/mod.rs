@@ -13,6 +13,7 @@ mod input;
 mod joining;
 mod oidc;
 mod reply;
+mod rosters;
 mod status;
 
 use crate::app::App;
@@ -48,6 +49,7 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
         get "/api/v1/client/requests" asking::pending,
         post "/api/v1/host/events" asking::ship,
         get "/api/v1/host/revocations" asking::revocations,
+        get "/api/v1/host/roster" rosters::offer,
 
         get "/api/v1/me" approving::me,
         get "/api/v1/events" events::subscribe,
@@ -83,6 +85,11 @@ fn table() -> Vec<(&'static str, &'static str, MethodRouter<Arc<App>>)> {
         get "/api/v1/invites" admin::invites,
         post "/api/v1/invites" admin::create_invite,
         delete "/api/v1/invites/{id}" admin::revoke_invite,
+
+        get "/api/v1/rosters" rosters::rosters,
+        post "/api/v1/rosters" rosters::publish,
+        delete "/api/v1/rosters" rosters::withdraw,
+        get "/api/v1/rosters/hosts" rosters::hosts,
     ]
 }
 

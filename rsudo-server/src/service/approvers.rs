@@ -2,10 +2,10 @@
 
 use super::Service;
 use super::callers::{Admin, Client, Reader};
-use crate::access::{Caller, Scope};
+use crate::access::Caller;
 use crate::problem::{Problem, Result};
 use rsudo_api::proof::key_line;
-use rsudo_api::{ApproverInfo, NewApprover, Role};
+use rsudo_api::{ApproverInfo, Listing, NewApprover, Paging, Role};
 use rsudo_core::approvers::Approvers;
 use rsudo_core::signature::{check_key_type, fingerprint};
 use rsudo_core::ssh_key::{Certificate, PublicKey};
@@ -19,27 +19,23 @@ impl Service {
         self.store.remove_approver(admin, id).await
     }
 
-    pub async fn approvers(&self, reader: &Reader) -> Result<Vec<ApproverInfo>> {
+    pub async fn approvers(
+        &self,
+        reader: &Reader,
+        paging: &Paging,
+    ) -> Result<Listing<ApproverInfo>> {
         self.count_read(reader)?;
-        self.approvers_around(&reader.scope).await
+        self.store.approvers(&reader.scope, false, paging).await
     }
 
     /// Those who may decide this client's requests.
-    pub async fn approvers_of(&self, client: &Client) -> Result<Vec<ApproverInfo>> {
+    pub async fn approvers_of(
+        &self,
+        client: &Client,
+        paging: &Paging,
+    ) -> Result<Listing<ApproverInfo>> {
         self.allowances.count_read(client.id.clone())?;
-        let mut approvers = self.approvers_around(&client.project.parse()?).await?;
-        approvers.retain(|approver| approver.role >= Role::Writer);
-        Ok(approvers)
-    }
-
-    /// Those whose scope overlaps `scope`.
-    async fn approvers_around(&self, scope: &Scope) -> Result<Vec<ApproverInfo>> {
-        let (mut all, ours) = (self.store.approvers().await?, scope.to_string());
-        all.retain(|approver| {
-            scope.covers(&approver.scope)
-                || approver.scope.parse::<Scope>().is_ok_and(|theirs| theirs.covers(&ours))
-        });
-        Ok(all)
+        self.store.approvers(&client.project.parse()?, true, paging).await
     }
 }
 

@@ -2,10 +2,14 @@
 
 use super::Service;
 use super::callers::{Client, Host};
-use crate::hub::{Topic, Waiter};
+use super::reading::shown;
+use super::rosters::Following;
+use crate::hub::{News, Routed, Topic};
 use crate::problem::{Problem, Result};
 use crate::store::requests::Stored;
-use rsudo_api::{Page, Receipt, RequestInfo, Revocations, Status, now};
+use rsudo_api::{
+    HeldRoster, HostNews, Page, Receipt, RequestInfo, RoutedRequest, Search, Status, now,
+};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
@@ -32,7 +36,7 @@ impl Service {
     ) -> Result<Receipt> {
         let end = end_of_wait(seconds);
         let mut waiter = self.store.hub.watch(Topic::Request(id.into()));
-        let mut told: Option<Arc<RequestInfo>> = None;
+        let mut told: Option<Arc<Routed>> = None;
         loop {
             // Only the database knows whether a withdrawal was the requester's own.
             let request = match told.take() {
@@ -48,16 +52,17 @@ impl Service {
             if receipt.status != Status::Pending || receipt.approvals > approvals {
                 return Ok(receipt);
             }
-            match self.news(&mut waiter, end).await {
-                Some(news) => told = news,
+            match self.until(end, waiter.changed()).await {
+                Some(News::Request(request)) => told = Some(request),
+                Some(_) => {}
                 None => return Ok(receipt),
             }
         }
     }
 
-    async fn look_in(&self, client: &Client, id: &str) -> Result<RequestInfo> {
+    async fn look_in(&self, client: &Client, id: &str) -> Result<Routed> {
         let stored = self.store.request_of(&client.id, id).await?;
-        let Some(attendant) = &stored.attendant else { return Ok(stored.info) };
+        let Some(attendant) = &stored.attendant else { return Ok(stored.routed()) };
         // Every client answers this by sending its request again.
         if self.must_be_sent_again(&stored).await? {
             return Err(Problem::no_such("request").remedy("Submit it again"));
@@ -65,7 +70,7 @@ impl Service {
         if stored.info.status == Status::Pending {
             self.attendance.note(&self.store, id, attendant).await?;
         }
-        Ok(stored.info)
+        Ok(stored.routed())
     }
 
     /// Whether a request that could still be decided was dropped as abandoned, or has lost its
@@ -82,39 +87,63 @@ impl Service {
         Ok(receipt(&self.store.withdraw(id).await?))
     }
 
-    pub async fn pending_of(
-        &self,
-        client: &Client,
-        user: Option<String>,
-    ) -> Result<Page<RequestInfo>> {
+    pub async fn pending_of(&self, client: &Client, search: Search) -> Result<Page<RoutedRequest>> {
         // A host's users share its key, but not its allowance. The host chooses the names, so they
         // fall into a fixed number of shares.
-        let reader = client.username.as_ref().or(user.as_ref());
+        let reader = client.username.as_ref().or(search.user.as_ref());
         let share = crate::secret::hash(reader.map_or("", String::as_str));
         self.allowances.count_read(format!("{} {share:.2}", client.id))?;
-        self.store.pending_of(&client.id, user).await
+        self.store.pending_of(&client.id, search).await.map(shown)
     }
 
-    /// Waits up to `seconds` for a revocation past `cursor`.
-    pub async fn revocations(&self, host: &Host, cursor: u64, seconds: u64) -> Result<Revocations> {
-        let end = end_of_wait(seconds);
-        let mut waiter = self.store.hub.watch(Topic::Host(host.hostname.clone()));
+    /// Waits up to `seconds` for a revocation past `cursor`, or a later roster than `held`.
+    pub async fn host_news(
+        &self,
+        host: &Host,
+        cursor: u64,
+        held: Option<HeldRoster>,
+        seconds: u64,
+    ) -> Result<HostNews> {
+        let (end, hub) = (end_of_wait(seconds), &self.store.hub);
+        // Whatever is wrong with a host's roster, it must still hear of revocations.
+        let following = held.and_then(|held| Following::new(host, held).ok());
+        let mut revoked = hub.watch(Topic::Host(host.hostname.clone()));
+        let mut published = following.as_ref().map(|it| hub.watch(Topic::Roster(it.scope())));
         loop {
-            let found = Box::pin(self.store.revocations(&host.hostname, cursor)).await?;
-            if !found.revocations.is_empty() || self.news(&mut waiter, end).await.is_none() {
+            let look = async {
+                let revocations = self.store.revocations(&host.hostname, cursor).await?;
+                let roster = match &following {
+                    Some(following) => self.later_roster(following).await?,
+                    None => None,
+                };
+                Result::Ok(HostNews { revocations, roster })
+            };
+            let found = Box::pin(look).await?;
+            if !found.revocations.revocations.is_empty() || found.roster.is_some() {
                 return Ok(found);
+            }
+            let either = async {
+                tokio::select! {
+                    biased;
+                    news = revoked.changed() => news,
+                    Some(news) = async { Some(published.as_mut()?.changed().await) } => news,
+                }
+            };
+            match (self.until(end, either).await, &following) {
+                (None, _) => return Ok(found),
+                // A whole fleet wakes at once, and none of it need ask the database.
+                (Some(News::Roster(roster)), Some(following)) if following.wants(&roster) => {
+                    return Ok(HostNews { roster: Some(roster.document.clone()), ..found });
+                }
+                _ => {}
             }
         }
     }
 
     /// The next news, or `None` once it is time to answer anyway.
-    async fn news(
-        &self,
-        waiter: &mut Waiter<'_>,
-        end: Instant,
-    ) -> Option<Option<Arc<RequestInfo>>> {
+    async fn until(&self, end: Instant, news: impl Future<Output = News>) -> Option<News> {
         tokio::select! {
-            news = waiter.changed() => Some(news),
+            news = news => Some(news),
             () = sleep_until(end) => None,
             () = self.stopping() => None,
         }

@@ -4,8 +4,10 @@ use super::Service;
 use super::callers::{Admin, Reader, Registered, Signer};
 use crate::access::{check_hostname, check_name};
 use crate::problem::Result;
-use rsudo_api::{ClientInfo, ClientStatus, Registration};
+use rsudo_api::{ClientInfo, ClientStatus, Listing, Paging, Registration};
 use rsudo_core::text::unhex;
+
+pub use crate::store::clients::ClientSearch;
 
 impl Service {
     pub async fn register(&self, signer: &Signer, asked: &Registration) -> Result<ClientInfo> {
@@ -21,9 +23,19 @@ impl Service {
         Ok(ClientInfo::clone(client))
     }
 
-    pub async fn clients(&self, reader: &Reader) -> Result<Vec<ClientInfo>> {
+    pub async fn clients(
+        &self,
+        reader: &Reader,
+        search: &ClientSearch,
+        paging: &Paging,
+    ) -> Result<Listing<ClientInfo>> {
         self.count_read(reader)?;
-        self.store.clients(&reader.scope).await
+        self.store.clients(&reader.scope, search, paging).await
+    }
+
+    /// Those whose id, fingerprint or hostname this is.
+    pub async fn clients_named(&self, admin: &Admin, name: &str) -> Result<Vec<ClientInfo>> {
+        self.store.clients_named(&admin.scope, name).await
     }
 
     pub async fn accept_client(

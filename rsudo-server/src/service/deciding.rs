@@ -3,11 +3,12 @@
 use super::Service;
 use super::approvers::trusting;
 use super::callers::Writer;
-use crate::access::{Scope, check_name};
+use super::panels::Tally;
+use crate::access::{Scope, check_name, is_seated};
 use crate::problem::{Problem, Result, check_clock};
 use crate::store::requests::{Stored, entry_for};
 use rsudo_api::now;
-use rsudo_api::{RequestInfo, Revoked, Role, Status, Verdict};
+use rsudo_api::{RequestInfo, Revoked, Role, RoutedRequest, Status, Verdict};
 use rsudo_core::approval::Approval;
 use rsudo_core::approvers::Approvers;
 use rsudo_core::document::{Answer, Document, SignedDecision};
@@ -16,14 +17,14 @@ use rsudo_core::ssh_key::PublicKey;
 use rsudo_core::time::Timestamp;
 
 impl Service {
-    pub async fn decide(&self, caller: &Writer, verdict: &Verdict) -> Result<RequestInfo> {
+    pub async fn decide(&self, caller: &Writer, verdict: &Verdict) -> Result<RoutedRequest> {
         let signed = read_verdict(verdict)?;
         // Each round either settles this decision or loses to another, and those are few.
         loop {
             let mut request = self.store.request_in(&caller.scope, &verdict.request_id).await?;
             let mut document = self.checked.verified(&request.info)?;
             if document.decisions().contains(&signed) {
-                return Ok(request.info);
+                return Ok(request.routed().shown());
             }
             let now = now();
             if request.info.status == Status::Pending && request.info.deadline.0 <= now {
@@ -37,7 +38,10 @@ impl Service {
             let name = name_of(&signed, &document, &trusted, now)?;
             match signed.decision.answer {
                 Answer::Reject => request.info.status = Status::Rejected,
-                Answer::Approve => count(&mut request, &earlier, &document, &trusted, now)?,
+                Answer::Approve => {
+                    check_seat(&request, &signed, &name)?;
+                    count(&mut request, &earlier, &document, &trusted, now)?;
+                }
             }
             request.info.document = document.armored();
             let decision = &signed.decision;
@@ -50,7 +54,7 @@ impl Service {
                 .maybe("comment", decision.comment.as_ref());
             entry.line.actor = name;
             if self.store.save(&mut request, entry).await? {
-                return Ok(request.info);
+                return Ok(request.routed().shown());
             }
         }
     }
@@ -111,6 +115,16 @@ fn name_of(
     })
 }
 
+fn check_seat(request: &Stored, signed: &SignedDecision, name: &str) -> Result<()> {
+    let (panels, key) = (&request.routing.panels, signed.signature.public_key());
+    if panels.is_empty() || panels.iter().any(|panel| is_seated(panel, name, key)) {
+        return Ok(());
+    }
+    let wanted = request.routing.waiting_for.join(", and ");
+    Err(Problem::forbidden(format!("the host would not count your key: this waits for {wanted}"))
+        .remedy("Leave it to them, or use the key that the host knows you by"))
+}
+
 /// Counts people as a host does, and closes the request once there are enough.
 fn count(
     request: &mut Stored,
@@ -119,16 +133,30 @@ fn count(
     trusted: &Approvers,
     now: Timestamp,
 ) -> Result<()> {
+    let Stored { info, routing, .. } = request;
     let before = Approval::verify(earlier, trusted, 1, now).map_or(0, |a| a.approvers().len());
     let approval = Approval::verify(document, trusted, 1, now)?;
-    request.info.approvals = approval.approvers().len();
-    if request.info.approvals <= before {
+    info.approvals = approval.approvers().len();
+    let tally = Tally::of(&routing.panels, document, trusted, now)?;
+    let helps = tally.is_ahead_of(&Tally::of(&routing.panels, earlier, trusted, now)?);
+    if info.approvals <= before && !helps {
         return Err(Problem::conflict("counted", "you have already approved this request")
             .remedy("Its quorum needs another person"));
     }
+    if !routing.panels.is_empty() {
+        routing.waiting_for = tally.waiting_for();
+        // A document has room for only so many decisions, and those who are needed must get in.
+        if !helps {
+            let wanted = routing.waiting_for.join(", and ");
+            let message = format!("your panel is met already, and this waits for {wanted}");
+            return Err(Problem::conflict("counted", message));
+        }
+        // So "1 of 2" stays true for a caller that knows nothing of panels.
+        info.quorum = info.approvals + tally.missing();
+    }
     let window = approval.window(now)?;
-    if request.info.approvals >= request.info.quorum {
-        request.info.status = Status::Approved;
+    if info.approvals >= info.quorum {
+        info.status = Status::Approved;
         request.window_until = window.map_or(0, |(window, start)| start.plus(window.duration).0);
     }
     Ok(())

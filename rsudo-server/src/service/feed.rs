@@ -1,4 +1,4 @@
-//! What a subscriber is told: every pending request, and then each change within their scope.
+//! What a subscriber is told: every pending request that they are asked about, and then each change.
 //!
 //! Whenever it may have missed a change it fails, and the subscriber starts afresh.
 
@@ -6,7 +6,7 @@ use super::Service;
 use super::callers::Reader;
 use crate::hub::Change;
 use anyhow::{Result, bail};
-use rsudo_api::{Push, RequestInfo, Search, Status};
+use rsudo_api::{RequestInfo, RoutedPush, Search, Status};
 use std::sync::Arc;
 use tokio::sync::broadcast::Receiver;
 
@@ -14,7 +14,7 @@ const MAX_BURST: usize = 256;
 
 /// A transport's way to the subscriber.
 pub trait Outlet {
-    fn push(&mut self, push: Push) -> impl Future<Output = Result<()>> + Send;
+    fn push(&mut self, push: RoutedPush) -> impl Future<Output = Result<()>> + Send;
 }
 
 pub struct Feed {
@@ -35,16 +35,21 @@ impl Feed {
         out: &mut impl Outlet,
     ) -> Result<Self> {
         let changes = service.store.hub.subscribe();
+        let person = service.store.person(&reader.name).await?;
         let mut search =
             Search { status: Some(Status::Pending), limit: Some(500), ..Search::default() };
         loop {
-            let page = service.store.requests(&reader.scope, &search).await?;
+            let page = service.store.requests(&reader.scope, &search, Some(&person)).await?;
             for request in page.items {
-                out.push(Push::Request { request: Box::new(request) }).await?;
+                out.push(RoutedPush::Request { request: Box::new(request.shown()) }).await?;
             }
             search.before = page.next;
             if search.before.is_none() {
-                return out.push(Push::Synced).await.map(|()| Self { service, reader, changes });
+                return out.push(RoutedPush::Synced).await.map(|()| Self {
+                    service,
+                    reader,
+                    changes,
+                });
             }
         }
     }
@@ -72,7 +77,7 @@ impl Feed {
     /// Fails if the reader's credential has ended, even with nothing to send.
     pub async fn send(&self, Burst(changes): Burst, out: &mut impl Outlet) -> Result<()> {
         self.service.check_again(&self.reader).await?;
-        let mut windows_changed = false;
+        let (mut windows_changed, mut person) = (false, None);
         for change in changes {
             let request = match change {
                 Change::Gap => bail!("changes may have been missed"),
@@ -82,13 +87,21 @@ impl Feed {
                 }
                 Change::Request(request) => Arc::unwrap_or_clone(request),
                 Change::LargeRequest { id, .. } => {
-                    self.service.store.request_in(&self.reader.scope, &id).await?.info
+                    self.service.store.request_in(&self.reader.scope, &id).await?.routed()
                 }
             };
             windows_changed |= concerns_a_window(&request);
-            out.push(Push::Request { request: Box::new(request) }).await?;
+            let panels = &request.routing.panels;
+            // Read afresh for each burst, since keys come and go while the line stays open.
+            if !panels.is_empty() && person.is_none() {
+                person = Some(self.service.store.person(&self.reader.name).await?);
+            }
+            if person.as_ref().is_some_and(|person| !person.is_asked(panels, &request.project)) {
+                continue;
+            }
+            out.push(RoutedPush::Request { request: Box::new(request.shown()) }).await?;
         }
-        if windows_changed { out.push(Push::Windows).await } else { Ok(()) }
+        if windows_changed { out.push(RoutedPush::Windows).await } else { Ok(()) }
     }
 }
 

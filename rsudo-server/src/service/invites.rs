@@ -9,7 +9,7 @@ use crate::problem::{Problem, Result};
 use crate::secret;
 use crate::store::DAY;
 use rsudo_api::invite::AnyInvite;
-use rsudo_api::{ClientKind, InviteInfo, NamedInvite, NewNamedInvite};
+use rsudo_api::{ClientKind, InviteInfo, Listing, NamedInvite, NewNamedInvite, Paging};
 use rsudo_core::text::hex;
 
 const MAX_USES: u32 = 1_000_000;
@@ -49,9 +49,9 @@ impl Service {
         self.store.add_invite(admin, &made, &hex(&invite.secret)).await.map(|()| made)
     }
 
-    pub async fn invites(&self, admin: &Admin) -> Result<Vec<NamedInvite>> {
+    pub async fn invites(&self, admin: &Admin, paging: &Paging) -> Result<Listing<NamedInvite>> {
         self.count_read(admin)?;
-        self.store.invites(&admin.scope).await
+        self.store.invites(&admin.scope, paging).await
     }
 
     pub async fn revoke_invite(&self, admin: &Admin, id: &str) -> Result<NamedInvite> {

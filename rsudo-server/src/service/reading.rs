@@ -2,11 +2,12 @@
 
 use super::Service;
 use super::callers::Reader;
+use crate::hub::Routed;
 use crate::metrics::write_gauge;
 use crate::problem::{Problem, Result};
 use rsudo_api::{
-    Abilities, Health, HistoryEntry, Identity, Page, RequestInfo, Role, Search, Status, Time,
-    WindowInfo, now,
+    Abilities, Health, HistoryEntry, Identity, Listing, Page, Paging, Role, RoutedRequest, Search,
+    Status, Time, WindowInfo, now,
 };
 use rsudo_core::evident;
 use rsudo_core::request::LATEST_VERSION;
@@ -19,12 +20,12 @@ const FREE_CONTENT_BYTES: u64 = 64 << 10;
 #[derive(Serialize)]
 pub struct Described {
     #[serde(flatten)]
-    request: RequestInfo,
+    request: RoutedRequest,
     warnings: Vec<Value>,
 }
 
 impl Described {
-    pub fn new(request: RequestInfo) -> Self {
+    pub fn new(request: RoutedRequest) -> Self {
         let found = request.verified().map(|document| evident::warnings(document.request()));
         let found = found.into_iter().flatten();
         Self {
@@ -32,6 +33,10 @@ impl Described {
             warnings: found.map(|w| json!({"code": w.code(), "text": w.text()})).collect(),
         }
     }
+}
+
+pub(super) fn shown(Page { items, next }: Page<Routed>) -> Page<RoutedRequest> {
+    Page { items: items.into_iter().map(Routed::shown).collect(), next }
 }
 
 /// Puts the attachments' lines back after the requester's signature. Each line is one field, so that
@@ -48,16 +53,26 @@ impl Service {
         self.count_read(reader).map(|()| reader.identity())
     }
 
-    pub async fn requests(&self, reader: &Reader, search: &Search) -> Result<Page<RequestInfo>> {
+    /// A search for what is pending is the reader's queue, unless they ask for `everyone`'s.
+    pub async fn requests(
+        &self,
+        reader: &Reader,
+        search: &Search,
+        everyone: bool,
+    ) -> Result<Page<RoutedRequest>> {
         self.count_read(reader)?;
         if search.event.is_some() {
             return Err(Problem::invalid("requests have a status, and only history has an event"));
         }
-        self.store.requests(&reader.scope, search).await
+        let person = match search.status == Some(Status::Pending) && !everyone {
+            true => Some(self.store.person(&reader.name).await?),
+            false => None,
+        };
+        self.store.requests(&reader.scope, search, person.as_ref()).await.map(shown)
     }
 
     /// The only way by which content leaves the server. It is for those who may decide: a token for
-    /// watching or for metrics gets none.
+    /// watching or for metrics gets none, and nor does an approver who is on no panel.
     pub async fn request(
         &self,
         reader: &Reader,
@@ -68,7 +83,10 @@ impl Service {
         let stored = self.store.request_in(&reader.scope, id).await;
         let content_bytes = match &stored {
             Ok(stored) if with_content && stored.info.status == Status::Pending => {
-                stored.content_bytes
+                let (panels, project) = (&stored.routing.panels, &stored.info.project);
+                let is_asked = panels.is_empty()
+                    || self.store.person(&reader.name).await?.is_asked(panels, project);
+                if is_asked { stored.content_bytes } else { 0 }
             }
             _ => 0,
         };
@@ -76,18 +94,18 @@ impl Service {
         if !(1..=FREE_CONTENT_BYTES).contains(&content_bytes) {
             self.count_read(reader)?;
         }
-        let mut described = Described::new(stored?.info);
+        let mut described = Described::new(stored?.routed().shown());
         if content_bytes > 0
             && let Some(content) = self.store.content(id).await?
         {
-            attach(&mut described.request.document, &content);
+            attach(&mut described.request.info.document, &content);
         }
         Ok(described)
     }
 
-    pub async fn windows(&self, reader: &Reader) -> Result<Vec<WindowInfo>> {
+    pub async fn windows(&self, reader: &Reader, paging: &Paging) -> Result<Listing<WindowInfo>> {
         self.count_read(reader)?;
-        self.store.windows(&reader.scope).await
+        self.store.windows(&reader.scope, paging).await
     }
 
     pub async fn history(&self, reader: &Reader, search: &Search) -> Result<Page<HistoryEntry>> {

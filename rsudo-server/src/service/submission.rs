@@ -3,14 +3,17 @@
 use super::Service;
 use super::asking::receipt;
 use super::callers::{Client, Signer};
+use super::panels::{self, Tally};
 use crate::access::check_name;
+use crate::hub::Routing;
 use crate::problem::{Problem, Result, check_clock};
 use crate::store::now_ms;
 use crate::store::requests::{Stored, entry_for};
 use crate::store::submission::{Arrival, Quota};
 use hyper::StatusCode;
-use rsudo_api::{Receipt, RequestInfo, Status, Submission, Time};
+use rsudo_api::{Petition, Receipt, RequestInfo, Status, Submission, Time};
 use rsudo_core::document::{Document, MAX_DECISIONS};
+use rsudo_core::panel::quorum_of;
 use rsudo_core::request::Request;
 use rsudo_core::text::{hex, quote};
 use rsudo_core::time::Timestamp;
@@ -22,7 +25,8 @@ impl Service {
     ///
     /// The receipt never holds decisions: approvers can read the document too, and could send it again.
     /// If the requester `will_wait`, the request is dropped once they no longer do.
-    pub async fn submit(&self, submission: Submission, will_wait: bool) -> Result<(Receipt, bool)> {
+    pub async fn submit(&self, petition: Petition, will_wait: bool) -> Result<(Receipt, bool)> {
+        let Petition { submission, panels } = petition;
         let whole = Document::parse(submission.document.as_bytes())
             .map_err(|error| Problem::unauthorized(error.cause.clone()))?;
         // From here on, only `whole` has the content.
@@ -32,13 +36,17 @@ impl Service {
         let request = document.request();
         check_sender(&client, request)?;
         check_fields(&submission, &document)?;
+        let panels = panels::checked(panels, submission.quorum.unwrap_or(1))?;
         let content = whole.content()?.text();
         drop(whole);
         let received_ms = now_ms();
-        let info = self.describe(&client, &submission, &document, Timestamp(received_ms / 1000));
+        let mut info =
+            self.describe(&client, &submission, &document, Timestamp(received_ms / 1000));
+        info.quorum = info.quorum.max(quorum_of(&panels));
         let new = Arrival {
             info: &info,
             request,
+            routing: Routing { waiting_for: Tally::at_first(&panels).waiting_for(), panels },
             session: submission.session.as_deref().unwrap_or_default(),
             received_ms,
             content_bytes: content.len() as u64,
@@ -102,7 +110,8 @@ impl Service {
         // Each round either settles this request or loses its turn to another of the same user.
         for _ in 0..MAX_ROUNDS {
             if refusal.is_none() && self.store.add_request(new).await? {
-                self.allowances.count_intake(&info.client, "requests", info.document.len());
+                let bytes = info.document.len() + new.routing.weight();
+                self.allowances.count_intake(&info.client, "requests", bytes);
                 return Ok(None);
             }
             // A retry is answered however late it comes, and costs nothing.

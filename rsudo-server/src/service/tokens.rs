@@ -9,7 +9,7 @@ use crate::problem::{Problem, Result, check_clock};
 use crate::store::tokens::{Change, Draft, Token};
 use crate::tls::Certificates;
 use rsudo_api::proof::{LOGIN_NAMESPACE, login_message};
-use rsudo_api::{Login, NewToken, Role, TokenInfo, now};
+use rsudo_api::{Listing, Login, NewToken, Paging, Role, TokenInfo, now};
 use rsudo_core::signature::{self, fingerprint};
 use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::text::{excerpt, quote, unhex};
@@ -57,7 +57,11 @@ impl Service {
             horizon,
             depth: 0,
         };
-        self.store.add_login(draft, &fingerprint(key), nonce).await
+        let token = self.store.add_login(draft, &fingerprint(key), nonce).await?;
+        if approver.authority {
+            self.store.note_certified(key, &name, &approver.id).await?;
+        }
+        Ok(token)
     }
 
     pub async fn create_token(&self, reader: &Reader, new: &NewToken) -> Result<TokenInfo> {
@@ -89,11 +93,9 @@ impl Service {
         self.store.add_token(caller, draft).await
     }
 
-    pub async fn tokens(&self, reader: &Reader) -> Result<Vec<TokenInfo>> {
+    pub async fn tokens(&self, reader: &Reader, paging: &Paging) -> Result<Listing<TokenInfo>> {
         self.count_read(reader)?;
-        let mut all = self.store.tokens((!reader.is_local()).then_some(&reader.name)).await?;
-        all.retain(|token| is_managed_by(token, reader));
-        Ok(all)
+        self.store.tokens(reader, paging).await
     }
 
     pub async fn revoke_token(&self, reader: &Reader, id: &str) -> Result<TokenInfo> {

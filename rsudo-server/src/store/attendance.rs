@@ -34,8 +34,8 @@ impl Store {
     pub async fn beat(&self, replica: &str) -> Result<()> {
         // On SQLite, any other replica is an earlier run.
         if let Db::Postgres(_) = self.db {
-            let sql =
-                "INSERT INTO replicas VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET beat = $2";
+            let sql = "INSERT INTO replicas (id, beat) VALUES ($1, $2)
+                ON CONFLICT (id) DO UPDATE SET beat = $2";
             self.db.all(sql, args![replica, now_ms()]).await?;
         }
         Ok(())

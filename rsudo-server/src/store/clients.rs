@@ -4,14 +4,26 @@
 
 use super::IN_SCOPE;
 use super::db::{Row, Tx, args};
+use super::filter::{Filter, literally};
 use super::history::Entry;
+use super::listing::Key;
 use super::{Store, invites};
 use crate::access::{Caller, DEFAULT_PROJECT, Scope};
 use crate::problem::{Problem, Result};
 use rsudo_api::now;
-use rsudo_api::{ClientInfo, ClientKind, ClientStatus, Registration, Time};
+use rsudo_api::{ClientInfo, ClientKind, ClientStatus, Listing, Paging, Registration, Time};
 use rsudo_core::text::quote;
 use std::time::Duration;
+
+const COLUMNS: &str = "id, fingerprint, status, hostname, host_id, username, project, created";
+
+/// Narrows the list of clients.
+#[derive(Default, serde::Deserialize)]
+pub struct ClientSearch {
+    pub status: Option<ClientStatus>,
+    /// Part of the hostname, in any case.
+    pub q: Option<String>,
+}
 
 struct Client {
     info: ClientInfo,
@@ -51,7 +63,9 @@ impl Client {
     /// Refuses a place that is another key's. Returns whether all who share the hostname are, by
     /// their random host id, on the same machine.
     async fn check_place(&self, tx: &mut Tx<'_>) -> Result<bool> {
-        let sql = "SELECT * FROM clients WHERE LOWER(hostname) = LOWER($1) AND status = 'active'";
+        let sql = &format!(
+            "SELECT {COLUMNS} FROM clients WHERE LOWER(hostname) = LOWER($1) AND status = 'active'"
+        );
         let mut is_same_machine = true;
         for row in tx.all(sql, args![&self.info.hostname]).await? {
             let Client { info: other, host_id } = read(&row)?;
@@ -72,8 +86,10 @@ impl Client {
     }
 
     async fn save(&self, tx: &mut Tx<'_>) -> Result<()> {
-        let sql = "INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-            ON CONFLICT (id) DO UPDATE SET status = $3, host_id = $5, project = $7";
+        let sql = &format!(
+            "INSERT INTO clients ({COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+            ON CONFLICT (id) DO UPDATE SET status = $3, host_id = $5, project = $7"
+        );
         let ClientInfo { id, fingerprint, status, hostname, project, created, .. } = &self.info;
         let (status, host_id, user) = (status.as_str(), &self.host_id, self.user());
         tx.all(sql, args![id, fingerprint, status, hostname, host_id, user, project, created.0.0])
@@ -84,16 +100,16 @@ impl Client {
 
 impl Store {
     pub async fn client_with(&self, fingerprint: &str) -> Result<Option<ClientInfo>> {
-        let row =
-            self.db.one("SELECT * FROM clients WHERE fingerprint = $1", args![fingerprint]).await?;
+        let sql = format!("SELECT {COLUMNS} FROM clients WHERE fingerprint = $1");
+        let row = self.db.one(&sql, args![fingerprint]).await?;
         Ok(row.as_ref().map(read).transpose()?.map(|client| client.info))
     }
 
     /// Registers the key with this fingerprint, which the caller has proved.
     pub async fn register(&self, fingerprint: &str, asked: &Registration) -> Result<ClientInfo> {
         let mut tx = self.db.begin("clients").await?;
-        let known =
-            tx.one("SELECT * FROM clients WHERE fingerprint = $1", args![fingerprint]).await?;
+        let sql = format!("SELECT {COLUMNS} FROM clients WHERE fingerprint = $1");
+        let known = tx.one(&sql, args![fingerprint]).await?;
         let known = known.as_ref().map(read).transpose()?;
         if let Some(Client { info, .. }) = &known {
             if (&info.hostname, &info.username) != (&asked.hostname, &asked.username) {
@@ -149,10 +165,28 @@ impl Store {
             .remedy("Register with an invite"))
     }
 
-    pub async fn clients(&self, scope: &Scope) -> Result<Vec<ClientInfo>> {
-        let sql =
-            format!("SELECT * FROM clients WHERE {} ORDER BY hostname, username, id", IN_SCOPE);
-        Ok(self.db.list(&sql, args![scope.prefix()], |row| Ok(read(row)?.info)).await?)
+    pub async fn clients(
+        &self,
+        scope: &Scope,
+        search: &ClientSearch,
+        paging: &Paging,
+    ) -> Result<Listing<ClientInfo>> {
+        let mut filter = Filter::new(&self.db);
+        filter.within("project", scope);
+        filter.and("status = ?", search.status.map(ClientStatus::as_str));
+        let pattern = |text: &String| format!("%{}%", literally(&text.to_ascii_lowercase()));
+        filter.like("LOWER(hostname)", search.q.as_ref().map(pattern));
+        let order = ["hostname", "username", "id"].map(Key::Text);
+        let source = format!("{COLUMNS} FROM clients");
+        self.listing(&source, filter, &order, paging, |row| Ok(read(row)?.info)).await
+    }
+
+    /// Those whose id, fingerprint or hostname this is.
+    pub async fn clients_named(&self, scope: &Scope, name: &str) -> Result<Vec<ClientInfo>> {
+        let sql = format!(
+            "SELECT {COLUMNS} FROM clients WHERE {IN_SCOPE} AND $2 IN (id, fingerprint, hostname)"
+        );
+        Ok(self.db.list(&sql, args![scope.prefix(), name], |row| Ok(read(row)?.info)).await?)
     }
 
     pub async fn accept_client(
@@ -189,7 +223,7 @@ impl Store {
 }
 
 async fn find(tx: &mut Tx<'_>, scope: &Scope, id: &str) -> Result<Client> {
-    let sql = format!("SELECT * FROM clients WHERE {} AND id = $2", IN_SCOPE);
+    let sql = format!("SELECT {COLUMNS} FROM clients WHERE {IN_SCOPE} AND id = $2");
     let row = tx.one(&sql, args![scope.prefix(), id]).await?;
     Ok(read(&row.ok_or_else(|| Problem::no_such("client"))?)?)
 }

@@ -6,8 +6,8 @@ use crate::problem::Result;
 use rsudo_api::now;
 use std::time::Duration;
 
-const PAUSE: &str =
-    "INSERT INTO webhook_pauses VALUES ($1, $2) ON CONFLICT (hook) DO UPDATE SET until_ms = $2";
+const PAUSE: &str = "INSERT INTO webhook_pauses (hook, until_ms) VALUES ($1, $2)
+    ON CONFLICT (hook) DO UPDATE SET until_ms = $2";
 
 pub struct Delivery {
     /// This one included.
@@ -18,7 +18,8 @@ pub struct Delivery {
 impl Store {
     /// Does nothing if `id` has been queued before, by any replica.
     pub async fn queue_delivery(&self, id: &str, hook: &str, request: &str) -> Result<()> {
-        let sql = "INSERT INTO deliveries VALUES ($1, $2, $3, 0, $3, $4) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO deliveries (id, hook, created, attempts, due, request)
+            VALUES ($1, $2, $3, 0, $3, $4) ON CONFLICT DO NOTHING";
         Ok(self.db.all(sql, args![id, hook, now().0, request]).await.map(drop)?)
     }
 

@@ -9,7 +9,7 @@ use rsudo_core::text::{excerpt, printable};
 use rsudo_core::time::{Duration, Timestamp};
 use serde_json::{Map, Value};
 
-/// The list of windows is read whole, so no one host may fill it.
+/// The list of windows can be read whole, so no one host may fill it.
 const MAX_WINDOWS_PER_HOST: u64 = 1000;
 
 pub fn text<'a>(record: &'a Map<String, Value>, key: &str) -> &'a str {
@@ -43,7 +43,9 @@ async fn track_window(tx: &mut Tx<'_>, line: &HistoryEntry) -> Result<bool> {
     let (request, command) = (&word(details, "request"), &excerpt(&line.command, 2000));
     if closed == 1 || has_room_for_a_window(tx, host).await? {
         // Closed stays closed, in whichever order the two events come.
-        let sql = "INSERT INTO grants VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+        let sql = "INSERT INTO grants
+                (id, hostname, project, username, request, command, expires, closed)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
             ON CONFLICT (id, hostname) DO UPDATE SET closed = grants.closed | $8,
                 request = CASE WHEN grants.request = '' THEN $5 ELSE grants.request END";
         tx.all(sql, args![id, host, project, user, request, command, expires.0, closed]).await?;

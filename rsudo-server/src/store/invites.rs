@@ -3,13 +3,17 @@
 use super::IN_SCOPE;
 use super::Store;
 use super::db::{Row, Tx, args};
+use super::filter::Filter;
 use super::history::Entry;
+use super::listing::Key;
 use crate::access::{Caller, Scope};
 use crate::problem::{Problem, Result};
 use crate::secret;
 use rsudo_api::now;
-use rsudo_api::{ClientInfo, ClientKind, InviteInfo, InviteNames, NamedInvite};
+use rsudo_api::{ClientInfo, ClientKind, InviteInfo, InviteNames, Listing, NamedInvite, Paging};
 use rsudo_core::text::quote;
+
+const COLUMNS: &str = "id, hash, project, kind, uses_left, expires, username, hostname";
 
 fn read(row: &Row) -> anyhow::Result<NamedInvite> {
     let info = InviteInfo {
@@ -26,8 +30,10 @@ fn read(row: &Row) -> anyhow::Result<NamedInvite> {
 
 /// Takes one use of the invite with this secret, if it was made for such a client.
 pub async fn spend(tx: &mut Tx<'_>, secret: &str, client: &ClientInfo) -> Result<InviteInfo> {
-    let sql = "UPDATE invites SET uses_left = uses_left - 1
-        WHERE hash = $1 AND uses_left > 0 AND expires > $2 RETURNING *";
+    let sql = &format!(
+        "UPDATE invites SET uses_left = uses_left - 1
+        WHERE hash = $1 AND uses_left > 0 AND expires > $2 RETURNING {COLUMNS}"
+    );
     let row = tx.one(sql, args![&secret::hash(secret), now().0]).await?;
     let NamedInvite { info, names } = row.as_ref().map(read).transpose()?.ok_or_else(|| {
         Problem::unauthorized("the invite has expired, is used up or is not known")
@@ -61,22 +67,24 @@ impl Store {
         let (uses, expires) = (u64::from(info.uses_left), info.expires.0.0);
         let mut tx = self.db.begin("clients").await?;
         let values = args![&info.id, &hash, &info.project, kind, uses, expires, user, host];
-        tx.all("INSERT INTO invites VALUES ($1, $2, $3, $4, $5, $6, $7, $8)", values).await?;
+        let sql =
+            format!("INSERT INTO invites ({COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)");
+        tx.all(&sql, values).await?;
         let entry = Entry::administrative("invite_create", &info.project, &info.id).on(host, user);
         self.commit(tx, entry.by(caller).with("uses", uses)).await
     }
 
-    pub async fn invites(&self, scope: &Scope) -> Result<Vec<NamedInvite>> {
-        let sql = format!(
-            "SELECT * FROM invites WHERE {} AND uses_left > 0 AND expires > $2 ORDER BY expires, id",
-            IN_SCOPE
-        );
-        Ok(self.db.list(&sql, args![scope.prefix(), now().0], read).await?)
+    pub async fn invites(&self, scope: &Scope, paging: &Paging) -> Result<Listing<NamedInvite>> {
+        let mut filter = Filter::new(&self.db);
+        filter.within("project", scope);
+        filter.and("uses_left > 0 AND expires > ?", Some(now().0));
+        let order = [Key::Int("expires"), Key::Text("id")];
+        self.listing(&format!("{COLUMNS} FROM invites"), filter, &order, paging, read).await
     }
 
     pub async fn revoke_invite(&self, caller: &Caller, id: &str) -> Result<NamedInvite> {
         let mut tx = self.db.begin("clients").await?;
-        let sql = format!("DELETE FROM invites WHERE {} AND id = $2 RETURNING *", IN_SCOPE);
+        let sql = format!("DELETE FROM invites WHERE {IN_SCOPE} AND id = $2 RETURNING {COLUMNS}");
         let row = tx.one(&sql, args![caller.scope.prefix(), id]).await?;
         let invite = read(&row.ok_or_else(|| Problem::no_such("invite"))?)?;
         let entry = Entry::administrative("invite_revoke", &invite.info.project, id).by(caller);

@@ -3,22 +3,28 @@
 //! The service decides who may do what. Only a rule that must hold within a transaction, on every
 //! replica at once, is kept here. Whatever takes a [`Caller`](crate::access::Caller) records them in
 //! the history, and finds nothing outside their scope.
+//!
+//! Every statement names its columns, since a later release may add some while this one runs.
 
 mod approvers;
 pub mod archive;
 pub mod attendance;
 pub mod backup;
-mod clients;
+pub mod clients;
 mod content;
 mod db;
 mod deliveries;
+mod filter;
 pub mod history;
 pub mod host_events;
 mod invites;
+mod listing;
 mod migrations;
 pub mod replicas;
 mod request_content;
 pub mod requests;
+mod roster_hosts;
+pub mod rosters;
 mod search;
 pub mod sessions;
 pub mod submission;
@@ -78,8 +84,8 @@ impl Store {
     }
 
     pub async fn remember_url(&self, url: &str) -> Result<()> {
-        let sql =
-            "INSERT INTO settings VALUES ('url', $1) ON CONFLICT (name) DO UPDATE SET value = $1";
+        let sql = "INSERT INTO settings (name, value) VALUES ('url', $1)
+            ON CONFLICT (name) DO UPDATE SET value = $1";
         Ok(self.db.all(sql, args![url]).await.map(drop)?)
     }
 
@@ -90,6 +96,7 @@ impl Store {
             ("DELETE FROM clients WHERE status = 'pending' AND created < $1", DAY),
             ("DELETE FROM invites WHERE expires < $1", DAY),
             ("DELETE FROM tokens WHERE expires > 0 AND expires < $1", 30 * DAY),
+            ("DELETE FROM login_certificates WHERE expires < $1", 0),
             ("DELETE FROM links WHERE expires < $1", 0),
             // Longer than any request can be pending.
             ("DELETE FROM deliveries WHERE created < $1", 8 * DAY),

@@ -1,7 +1,7 @@
 //! Hearing of changes through PostgreSQL, whichever replica made them.
 
-use super::Store;
 use super::db::{Db, Listener, args};
+use super::{Store, migrations};
 use crate::problem::Result;
 use anyhow::Context;
 use std::convert::Infallible;
@@ -25,12 +25,13 @@ impl Store {
         Ok(())
     }
 
-    /// Lets every replica tell a quiet line from a dead one.
+    /// Lets every replica tell a quiet line from a dead one, and checks the schema in case news of it
+    /// was missed.
     pub async fn send_heartbeat(&self) -> Result<()> {
         if let Db::Postgres(_) = self.db {
             self.db.all("SELECT pg_notify($1, '')", args![CHANNEL]).await?;
         }
-        Ok(())
+        Ok(migrations::stop_if_left_behind(&self.db).await?)
     }
 }
 
@@ -63,7 +64,7 @@ async fn hear(mut listener: Listener, heard: &Sender<String>) -> Result<Infallib
     }
 }
 
-/// Passes the triggers' notifications to the hub. They only say where to look, since any user of
+/// Passes notifications to the hub. They only say where to look, since any user of
 /// the database can send one.
 async fn relay(store: &Store, mut heard: Receiver<String>) -> Result<Infallible> {
     loop {
@@ -73,6 +74,9 @@ async fn relay(store: &Store, mut heard: Receiver<String>) -> Result<Infallible>
             match payload.splitn(3, ' ').collect::<Vec<_>>()[..] {
                 ["request", id] => ids.push(id),
                 ["windows", project, hostname] => store.hub.windows_changed(project, hostname),
+                ["roster", scope] => store.pass_roster_on(scope).await?,
+                ["schema"] => migrations::stop_if_left_behind(&store.db).await?,
+                // A heartbeat, or news that only a later release knows.
                 _ => {}
             }
         }

@@ -1,82 +1,73 @@
 //! Searching and paging through requests and the history.
 
-use super::IN_SCOPE;
 use super::Store;
-use super::db::{Arg, Row};
+use super::db::Row;
+use super::filter::{Filter, literally};
 use super::history::searchable;
-use super::requests::{COLUMNS, read_info};
-use crate::access::{Caller, Scope};
+use super::listing::PAGE_BYTES;
+use super::requests::{self, COLUMNS};
+use crate::access::{Caller, Person, Scope};
+use crate::hub::Routed;
 use crate::problem::{Problem, Result};
-use rsudo_api::{HistoryEntry, Page, RequestInfo, Role, Search, Status};
-
-/// A page ends early once it holds this much.
-const PAGE_BYTES: usize = 4 << 20;
-
-struct Filter<'a> {
-    sql: String,
-    args: Vec<Arg<'a>>,
-}
-
-impl<'a> Filter<'a> {
-    fn new(scope: &'a Scope, search: &'a Search) -> Self {
-        let like = |text: &str| text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
-        let pattern = |before: &str, text: &String| {
-            Arg::Text(format!("{before}{}%", like(&searchable(text))).into())
-        };
-        let mut filter = Self { sql: IN_SCOPE.into(), args: vec![scope.prefix().into()] };
-        filter.and("hostname = ?", search.host.as_ref());
-        filter.and("username = ?", search.user.as_ref());
-        filter.and("seq < ?", search.before);
-        filter.and("id LIKE ? ESCAPE '!'", search.id.as_ref().map(|id| pattern("", id)));
-        filter.and("search LIKE ? ESCAPE '!'", search.q.as_ref().map(|text| pattern("%", text)));
-        filter
-    }
-
-    fn and(&mut self, condition: &'static str, value: Option<impl Into<Arg<'a>>>) {
-        if let Some(value) = value {
-            self.args.push(value.into());
-            self.sql += " AND ";
-            self.sql += &condition.replace('?', &format!("${}", self.args.len()));
-        }
-    }
-
-    fn for_requests(scope: &'a Scope, search: &'a Search) -> Self {
-        let mut filter = Self::new(scope, search);
-        if let Some(status) = search.status {
-            // Spelled out, or the index of pending requests would not be used.
-            filter.sql += &format!(" AND status = '{status}'");
-        }
-        filter.and("received_ms / 1000 >= ?", search.since.map(|time| time.0.0));
-        filter.and("received_ms / 1000 <= ?", search.until.map(|time| time.0.0));
-        filter
-    }
-}
+use rsudo_api::{HistoryEntry, Page, Role, Search, Status};
 
 impl Store {
-    pub async fn requests(&self, scope: &Scope, search: &Search) -> Result<Page<RequestInfo>> {
-        self.request_page(Filter::for_requests(scope, search), search).await
+    fn filter_for<'a>(&self, scope: &Scope, search: &'a Search) -> Filter<'a> {
+        let pattern = |text: &String| literally(&searchable(text)) + "%";
+        let mut filter = Filter::new(&self.db);
+        filter.within("project", scope);
+        filter.and("hostname = ?", search.host.as_ref());
+        filter.and("username = ?", search.user.as_ref());
+        filter.like("id", search.id.as_ref().map(pattern));
+        filter.like("search", search.q.as_ref().map(|text| format!("%{}", pattern(text))));
+        filter
     }
 
-    pub async fn pending_of(
+    fn filter_requests<'a>(&self, scope: &Scope, search: &'a Search) -> Filter<'a> {
+        let mut filter = self.filter_for(scope, search);
+        if let Some(status) = search.status {
+            // Spelled out, or the index of pending requests would not be used.
+            filter.require(&format!("status = '{status}'"));
+        }
+        filter.and("received_ms >= ?", search.since.map(|time| time.0.0 * 1000));
+        filter.and("received_ms < ?", search.until.map(|time| (time.0.0 + 1) * 1000));
+        filter
+    }
+
+    /// With `person`, only those that they are asked about.
+    pub async fn requests(
         &self,
-        client: &str,
-        user: Option<String>,
-    ) -> Result<Page<RequestInfo>> {
-        let status = Some(Status::Pending);
-        let (all, search) =
-            (Scope::ALL, Search { user, status, limit: Some(1000), ..Search::default() });
-        let mut filter = Filter::for_requests(&all, &search);
-        filter.and("client = ?", Some(client));
-        self.request_page(filter, &search).await
+        scope: &Scope,
+        search: &Search,
+        person: Option<&Person>,
+    ) -> Result<Page<Routed>> {
+        self.request_page(self.filter_requests(scope, search), search, person).await
     }
 
-    async fn request_page(&self, filter: Filter<'_>, search: &Search) -> Result<Page<RequestInfo>> {
-        let read = |row: &Row| read_info(row).map(|info| (info.document.len() * 2, info));
+    pub async fn pending_of(&self, client: &str, search: Search) -> Result<Page<Routed>> {
+        let search = Search { status: Some(Status::Pending), ..search };
+        let mut filter = self.filter_requests(&Scope::ALL, &search);
+        filter.and("client = ?", Some(client));
+        self.request_page(filter, &search, None).await
+    }
+
+    async fn request_page(
+        &self,
+        filter: Filter<'_>,
+        search: &Search,
+        person: Option<&Person>,
+    ) -> Result<Page<Routed>> {
+        let read = |row: &Row| {
+            let request = requests::read(row)?;
+            let is_kept =
+                person.is_none_or(|it| it.is_asked(&request.routing.panels, &request.project));
+            Ok(is_kept.then(|| (request.weight() + request.document.len(), request)))
+        };
         self.page(&format!("{COLUMNS} FROM requests"), filter, search, read).await
     }
 
     pub async fn history(&self, caller: &Caller, search: &Search) -> Result<Page<HistoryEntry>> {
-        let mut filter = Filter::new(&caller.scope, search);
+        let mut filter = self.filter_for(&caller.scope, search);
         filter.and("event = ?", search.event.as_ref());
         filter.and("time >= ?", search.since.map(|time| time.0.0));
         filter.and("time <= ?", search.until.map(|time| time.0.0));
@@ -84,39 +75,52 @@ impl Store {
         let read = |row: &Row| {
             let json = row.text("entry")?;
             let entry = serde_json::from_str(&json)?;
-            Ok((json.len(), HistoryEntry { id: Some(row.int("seq")?), ..entry }))
+            Ok(Some((json.len(), HistoryEntry { id: Some(row.int("seq")?), ..entry })))
         };
         self.page("seq, entry FROM history", filter, search, read).await
     }
 
-    /// `read` gives an item with its size.
+    /// `read` gives an item with its size, or nothing for a row that is passed over.
     async fn page<T>(
         &self,
         source: &str,
-        mut filter: Filter<'_>,
+        filter: Filter<'_>,
         search: &Search,
-        read: fn(&Row) -> anyhow::Result<(usize, T)>,
+        read: impl Fn(&Row) -> anyhow::Result<Option<(usize, T)>>,
     ) -> Result<Page<T>> {
         let limit = search.limit.unwrap_or(100);
         if !(1..=1000).contains(&limit) {
             return Err(Problem::invalid("limit takes a number from 1 to 1000"));
         }
         // One row more shows whether another page follows.
-        filter.args.push((u64::from(limit) + 1).into());
-        let Filter { sql, args } = filter;
-        let sql = format!("SELECT {source} WHERE {sql} ORDER BY seq DESC LIMIT ${}", args.len());
-        let (mut page, mut bytes, mut last) = (Page { items: Vec::new(), next: None }, 0, 0);
-        let take = |row: Row| {
-            if page.items.len() == limit as usize || bytes > PAGE_BYTES {
-                page.next = Some(last);
-                return Ok(false);
+        let Filter { sql, mut args, .. } = filter;
+        let (place, rows) = (args.len() + 1, limit + 1);
+        let sql = format!(
+            "SELECT {source} WHERE {sql} AND seq < ${place} ORDER BY seq DESC LIMIT {rows}"
+        );
+        let (mut page, mut bytes) = (Page { items: Vec::new(), next: None }, 0);
+        let mut last = search.before.unwrap_or(u64::MAX);
+        // Rows that are passed over leave no gap, since callers take an empty page for the end.
+        loop {
+            args.truncate(place - 1);
+            args.push(last.into());
+            let mut seen = 0;
+            let take = |row: Row| {
+                if let Some((size, item)) = read(&row)? {
+                    if page.items.len() == limit as usize || bytes > PAGE_BYTES {
+                        page.next = Some(last);
+                        return Ok(false);
+                    }
+                    page.items.push(item);
+                    bytes += size;
+                }
+                (seen, last) = (seen + 1, row.int("seq")?);
+                Ok(true)
+            };
+            self.db.scan(&sql, &args, take).await?;
+            if seen < rows {
+                return Ok(page);
             }
-            let (size, item) = read(&row)?;
-            page.items.push(item);
-            (bytes, last) = (bytes + size, row.int("seq")?);
-            Ok(true)
-        };
-        self.db.scan(&sql, &args, take).await?;
-        Ok(page)
+        }
     }
 }

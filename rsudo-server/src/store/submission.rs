@@ -1,8 +1,9 @@
 //! Adding a request, within the limits that all replicas share.
 
 use super::db::args;
-use super::requests::entry_for;
+use super::requests::{entry_for, write_panels};
 use super::{Store, now_ms};
+use crate::hub::Routing;
 use crate::problem::{Problem, Result};
 use rsudo_api::RequestInfo;
 use rsudo_core::request::Request;
@@ -23,9 +24,10 @@ static INSERT: LazyLock<String> = LazyLock::new(|| {
     format!(
         "INSERT INTO requests (hostname, username, session, id, nonce, client, client_kind, project,
             received_ms, deadline, quorum, command, document, time, search, entry, content_bytes,
-            attendant, status, event, revision, approvals, window_until, user_turn, session_turn)
+            attendant, panels, waiting_for, status, event, revision, approvals, window_until,
+            user_turn, session_turn)
         SELECT $1, $2, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19,
-            'pending', 'request', 0, 0, 0, earlier.made + 1, 0
+            $23, $24, 'pending', 'request', 0, 0, 0, earlier.made + 1, 0
         FROM (SELECT COALESCE((SELECT MAX(user_turn) FROM requests
             WHERE hostname = $1 AND username = $2), 0) AS made LIMIT 1) AS earlier
         WHERE (earlier.made <= $20 OR ({UNWANTED} {NTH_LATEST} $20) IS NULL)
@@ -47,6 +49,7 @@ pub struct Quota {
 pub struct Arrival<'a> {
     pub info: &'a RequestInfo,
     pub request: &'a Request,
+    pub routing: Routing,
     pub session: &'a str,
     pub received_ms: u64,
     pub content_bytes: u64,
@@ -67,10 +70,13 @@ impl Store {
 
     /// Returns false if the request exists, is past the quota or has lost its turn.
     pub async fn add_request(&self, new: &Arrival<'_>) -> Result<bool> {
-        let Arrival { info, request, quota, .. } = new;
+        let Arrival { info, request, routing, quota, .. } = new;
         let entry = entry_for("request", info)
             .maybe("run_as", request.run_as())
-            .maybe("reason", request.reason.as_ref());
+            .maybe("reason", request.reason.as_ref())
+            .maybe("needs", Some(routing.waiting_for.join("; ")).filter(|it| !it.is_empty()));
+        let (panels, waiting_for) =
+            (&write_panels(&routing.panels)?, &routing.waiting_for.join("\n"));
         let (search, json) = (&entry.search(), &entry.json());
         let nonce = &rsudo_core::text::hex(&request.nonce);
         #[rustfmt::skip]
@@ -79,11 +85,11 @@ impl Store {
             &info.client, info.client_kind.as_str(), &info.project, new.received_ms,
             info.deadline.0.0, info.quorum as u64, &info.command, &info.document, info.received.0.0,
             search, json, new.content_bytes, new.attendant,
-            spare(quota.per_user), spare(quota.per_session), quota.pending,
+            spare(quota.per_user), spare(quota.per_session), quota.pending, panels, waiting_for,
         ];
         let is_new = self.db.one(&INSERT, values).await?.is_some();
         if is_new {
-            self.announce(info, &entry);
+            self.announce(info, routing, &entry);
         }
         Ok(is_new)
     }

@@ -3,10 +3,12 @@
 
 use super::Store;
 use super::db::{Row, args};
+use super::requests::read_panels;
 use crate::access::Scope;
 use crate::problem::Result;
 use anyhow::Context;
 use rsudo_api::now;
+use std::collections::HashMap;
 
 /// The subscriptions that count, given the time as `$1`. A phone must not fall silent when its session
 /// expires, so that of an approver who could sign in again still does.
@@ -42,7 +44,8 @@ impl Store {
         if let Some(row) = self.db.one(find, args![]).await? {
             return Ok(row.text("value")?);
         }
-        let sql = "INSERT INTO settings VALUES ('push_key', $1) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO settings (name, value) VALUES ('push_key', $1)
+            ON CONFLICT DO NOTHING";
         self.db.all(sql, args![new]).await?;
         Ok(self.db.one(find, args![]).await?.context("the push key is gone")?.text("value")?)
     }
@@ -52,7 +55,8 @@ impl Store {
         let mut tx = self.db.begin("subscriptions").await?;
         let sql = "DELETE FROM push_subscriptions WHERE token = $1 OR endpoint = $2";
         tx.all(sql, args![token, &new.endpoint]).await?;
-        let sql = "INSERT INTO push_subscriptions VALUES ($1, $2, $3, $4)";
+        let sql = "INSERT INTO push_subscriptions (token, endpoint, p256dh, auth)
+            VALUES ($1, $2, $3, $4)";
         tx.all(sql, args![token, &new.endpoint, &new.p256dh, &new.auth]).await?;
         Ok(tx.commit().await?)
     }
@@ -64,22 +68,38 @@ impl Store {
     }
 
     pub async fn subscriber(&self, token: &str) -> Result<Option<Subscriber>> {
-        let sql = format!("SELECT * FROM {LIVE} WHERE token = $2");
+        let sql =
+            format!("SELECT endpoint, p256dh, auth, owner, expires FROM {LIVE} WHERE token = $2");
         Ok(self.db.one(&sql, args![now().0, token]).await?.as_ref().map(read).transpose()?)
     }
 
     /// The id of each pending request, or of `only` that one, with each token that is to hear of it.
     pub async fn to_be_pushed(&self, only: Option<&str>) -> Result<Vec<(String, String)>> {
-        let which = if only.is_some() { "requests.id = $2" } else { "$2 = ''" };
+        let subscribers = format!("SELECT token, owner, scope FROM {LIVE}");
+        let subscribers = self.db.all(&subscribers, args![now().0]).await?;
+        if subscribers.is_empty() {
+            return Ok(Vec::new());
+        }
+        let which = if only.is_some() { "id = $1" } else { "$1 = ''" };
         let sql = format!(
-            "SELECT requests.id AS request, project, token, scope FROM {LIVE}
-            JOIN requests ON status = 'pending' AND {which}"
+            "SELECT id, project, panels FROM requests WHERE status = 'pending' AND {which}"
         );
-        let read = |row: &Row| {
-            let is_theirs = row.parse::<Scope>("scope")?.covers(&row.text("project")?);
-            Ok(is_theirs.then_some((row.text("request")?, row.text("token")?)))
-        };
-        let pairs = self.db.list(&sql, args![now().0, only.unwrap_or_default()], read).await?;
-        Ok(pairs.into_iter().flatten().collect())
+        let (mut pairs, mut people) = (Vec::new(), HashMap::new());
+        for request in self.db.all(&sql, args![only.unwrap_or_default()]).await? {
+            let (project, panels) = (request.text("project")?, read_panels(&request)?);
+            for subscriber in &subscribers {
+                if !subscriber.parse::<Scope>("scope")?.covers(&project) {
+                    continue;
+                }
+                let owner = subscriber.text("owner")?;
+                if !panels.is_empty() && !people.contains_key(&owner) {
+                    people.insert(owner.clone(), self.person(&owner).await?);
+                }
+                if people.get(&owner).is_none_or(|person| person.is_asked(&panels, &project)) {
+                    pairs.push((request.text("id")?, subscriber.text("token")?));
+                }
+            }
+        }
+        Ok(pairs)
     }
 }

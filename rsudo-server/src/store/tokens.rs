@@ -1,14 +1,18 @@
 //! API tokens, and the logins that lead to them. Only their hashes are stored.
 
-use super::Store;
 use super::db::{Row, Tx, args};
+use super::filter::Filter;
 use super::history::Entry;
+use super::listing::Key;
 use super::token_limits::end_sessions;
-use crate::access::Caller;
+use super::{Store, approvers};
+use crate::access::{Caller, Proof};
 use crate::problem::{Problem, Result};
 use crate::secret;
 use rsudo_api::now;
-use rsudo_api::{Role, TokenInfo};
+use rsudo_api::{Listing, Paging, Role, TokenInfo};
+
+const COLUMNS: &str = "id, hash, owner, approver, description, role, scope, created, expires, horizon, disabled, depth";
 
 pub struct Token {
     pub info: TokenInfo,
@@ -74,8 +78,10 @@ impl Draft<'_> {
         let id = secret::new_id()?;
         let token = format!("rsudo_{id}.{}", secret::new_secret::<32>()?);
         let (hash, owner) = (secret::hash(&token), format!("token-{id}"));
-        let sql = "INSERT INTO tokens SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, 0, $11
-            WHERE $4 = '' OR EXISTS (SELECT 1 FROM approvers WHERE id = $4) RETURNING *";
+        let sql = &format!(
+            "INSERT INTO tokens ({COLUMNS}) SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, 0, $11
+            WHERE $4 = '' OR EXISTS (SELECT 1 FROM approvers WHERE id = $4) RETURNING {COLUMNS}"
+        );
         #[rustfmt::skip]
         let values = args![
             &id, &hash, self.owner.unwrap_or(&owner), self.approver, self.description,
@@ -89,15 +95,17 @@ impl Draft<'_> {
 
 impl Store {
     pub async fn token(&self, id: &str) -> Result<Option<Token>> {
-        let row = self.db.one("SELECT * FROM tokens WHERE id = $1", args![id]).await?;
+        let sql = format!("SELECT {COLUMNS} FROM tokens WHERE id = $1");
+        let row = self.db.one(&sql, args![id]).await?;
         Ok(row.as_ref().map(read_whole).transpose()?)
     }
 
     /// `key` is the fingerprint of the key that was proved.
     pub async fn add_login(&self, draft: Draft<'_>, key: &str, nonce: &str) -> Result<TokenInfo> {
         let name = draft.owner.unwrap_or_default();
-        let mut tx = self.db.begin("approvers").await?;
-        let sql = "INSERT INTO login_nonces VALUES ($1, $2) ON CONFLICT DO NOTHING RETURNING nonce";
+        let mut tx = self.db.begin(approvers::LOCK).await?;
+        let sql = "INSERT INTO login_nonces (nonce, seen) VALUES ($1, $2)
+            ON CONFLICT DO NOTHING RETURNING nonce";
         if tx.one(sql, args![nonce, now().0]).await?.is_none() {
             return Err(Problem::unauthorized("this login has been used before"));
         }
@@ -109,7 +117,7 @@ impl Store {
     }
 
     pub async fn add_token(&self, caller: &Caller, draft: Draft<'_>) -> Result<TokenInfo> {
-        let mut tx = self.db.begin("approvers").await?;
+        let mut tx = self.db.begin(approvers::LOCK).await?;
         if !caller.is_local() {
             self.check_room_for_token(&mut tx, &caller.name).await?;
         }
@@ -119,8 +127,9 @@ impl Store {
 
     /// Makes an admin token, the first time that it is called for a database.
     pub async fn first_token(&self) -> Result<Option<TokenInfo>> {
-        let mut tx = self.db.begin("approvers").await?;
-        let sql = "INSERT INTO settings VALUES ('first_token', 'made') ON CONFLICT DO NOTHING RETURNING name";
+        let mut tx = self.db.begin(approvers::LOCK).await?;
+        let sql = "INSERT INTO settings (name, value) VALUES ('first_token', 'made')
+            ON CONFLICT DO NOTHING RETURNING name";
         if tx.one(sql, args![]).await?.is_none() {
             return Ok(None);
         }
@@ -138,10 +147,21 @@ impl Store {
         self.commit(tx, entry_for("token_create", &token)).await.map(|()| Some(token))
     }
 
-    /// Everyone's, without an `owner`.
-    pub async fn tokens(&self, owner: Option<&str>) -> Result<Vec<TokenInfo>> {
-        let sql = "SELECT * FROM tokens WHERE $1 = '' OR owner = $1 ORDER BY created, id";
-        Ok(self.db.list(sql, args![owner.unwrap_or_default()], read).await?)
+    /// Everyone's for the local administrator, and otherwise the caller's own that are no stronger
+    /// than the one in use.
+    pub async fn tokens(&self, caller: &Caller, paging: &Paging) -> Result<Listing<TokenInfo>> {
+        let mut filter = Filter::new(&self.db);
+        filter.and("owner = ?", (!caller.is_local()).then_some(&caller.name));
+        if let Proof::Token { id, by_provider: true, .. } = &caller.proof {
+            // A provider's names need not be unique.
+            filter.and("id = ?", Some(id));
+        }
+        filter.within("scope", &caller.scope);
+        for role in [Role::Writer, Role::Admin] {
+            filter.and("role <> ?", (role > caller.role).then_some(role.as_str()));
+        }
+        let order = [Key::Int("created"), Key::Text("id")];
+        self.listing(&format!("{COLUMNS} FROM tokens"), filter, &order, paging, read).await
     }
 
     /// Makes the change only if `check` allows it for this token.
@@ -157,8 +177,8 @@ impl Store {
             Change::Disable => ("token_disable", "UPDATE tokens SET disabled = 1"),
             Change::Enable => ("token_enable", "UPDATE tokens SET disabled = 0"),
         };
-        let mut tx = self.db.begin("approvers").await?;
-        let row = tx.one(&format!("{sql} WHERE id = $1 RETURNING *"), args![id]).await?;
+        let mut tx = self.db.begin(approvers::LOCK).await?;
+        let row = tx.one(&format!("{sql} WHERE id = $1 RETURNING {COLUMNS}"), args![id]).await?;
         let token = read_whole(&row.ok_or_else(|| Problem::no_such("token"))?)?;
         check(&token)?;
         if change != Change::Enable {

@@ -2,25 +2,26 @@
 
 use super::IN_SCOPE;
 use super::db::{Row, Tx, args};
+use super::filter::Filter;
 use super::history::Entry;
+use super::listing::Key;
 use super::requests::entry_for;
 use super::{Store, now_ms};
 use crate::access::{Caller, Scope};
 use crate::problem::{Problem, Result};
 use rsudo_api::now;
-use rsudo_api::{Revocation, Revocations, Revoked, Status, WindowInfo};
+use rsudo_api::{Listing, Paging, Revocation, Revocations, Revoked, Status, WindowInfo};
 
-/// What hosts have reported, and approvals whose host has not yet. `$1` is the scope, `$2` the time.
+/// What hosts have reported, and approvals whose host has not yet. `$1` is the time.
 const OPEN: &str = "
     SELECT id, request, project, hostname, username, command, expires, CAST(1 AS BIGINT) AS reported,
         (SELECT COUNT(*) FROM revocations r
             WHERE r.id IN (g.id, g.request) AND r.hostname = g.hostname) AS revoked
-    FROM grants g WHERE closed = 0 AND expires > $2 AND {scope}
+    FROM grants g WHERE closed = 0 AND expires > $1
     UNION ALL
     SELECT id, id, project, hostname, username, command, window_until, 0, 0
-    FROM requests r WHERE window_until > 0 AND window_until > $2 AND status = 'approved' AND {scope}
-        AND NOT EXISTS (SELECT 1 FROM grants g WHERE g.request = r.id AND g.hostname = r.hostname)
-    ORDER BY expires, id";
+    FROM requests r WHERE window_until > 0 AND window_until > $1 AND status = 'approved'
+        AND NOT EXISTS (SELECT 1 FROM grants g WHERE g.request = r.id AND g.hostname = r.hostname)";
 
 fn read(row: &Row) -> anyhow::Result<WindowInfo> {
     Ok(WindowInfo {
@@ -50,7 +51,7 @@ pub async fn queue(
     id: &str,
     by: &str,
 ) -> Result<()> {
-    let sql = "INSERT INTO revocations
+    let sql = "INSERT INTO revocations (hostname, position, id, project, actor, time)
         SELECT $1, CASE WHEN MAX(position) >= $2 THEN MAX(position) + 1 ELSE $2 END, $3, $4, $5, $6
         FROM revocations WHERE hostname = $1";
     tx.all(sql, args![hostname, now_ms(), id, project, by, now().0]).await?;
@@ -58,9 +59,16 @@ pub async fn queue(
 }
 
 impl Store {
-    pub async fn windows(&self, scope: &Scope) -> Result<Vec<WindowInfo>> {
-        let sql = OPEN.replace("{scope}", IN_SCOPE);
-        Ok(self.db.list(&sql, args![scope.prefix(), now().0], read).await?)
+    pub async fn windows(&self, scope: &Scope, paging: &Paging) -> Result<Listing<WindowInfo>> {
+        let mut filter = Filter::new(&self.db);
+        filter.bind(now().0);
+        filter.within("project", scope);
+        let source = format!(
+            "id, request, project, hostname, username, command, expires, reported, revoked
+            FROM ({OPEN}) AS windows"
+        );
+        let order = [Key::Int("expires"), Key::Text("id"), Key::Text("hostname")];
+        self.listing(&source, filter, &order, paging, read).await
     }
 
     /// Revokes by a request's id or a grant's. One that looks closed is sent anyway: the host knows.
@@ -71,8 +79,10 @@ impl Store {
             entries.push((entry_for("revocation", &request.info), Some(id.to_owned())));
         } else {
             // Hosts choose grant ids, so one host could report another's. Revoke them all.
-            let sql =
-                format!("SELECT * FROM grants WHERE {} AND (id = $2 OR request = $2)", IN_SCOPE);
+            let sql = format!(
+                "SELECT id, request, project, hostname, username, command FROM grants
+                WHERE {IN_SCOPE} AND (id = $2 OR request = $2)"
+            );
             for grant in self.db.all(&sql, args![caller.scope.prefix(), id]).await? {
                 let mut entry =
                     Entry::new("revocation", &grant.text("project")?, &grant.text("id")?)
@@ -116,8 +126,8 @@ impl Store {
     }
 
     pub async fn revocations(&self, hostname: &str, cursor: u64) -> Result<Revocations> {
-        let sql = "SELECT * FROM revocations WHERE hostname = $1 AND position > $2
-            ORDER BY position LIMIT 500";
+        let sql = "SELECT position, id, actor, time FROM revocations
+            WHERE hostname = $1 AND position > $2 ORDER BY position LIMIT 500";
         let mut found = Revocations { revocations: Vec::new(), cursor };
         for row in self.db.all(sql, args![hostname, cursor]).await? {
             let (id, by, time) = (row.text("id")?, row.text("actor")?, row.time("time")?);

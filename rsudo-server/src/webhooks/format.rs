@@ -2,7 +2,7 @@
 
 use crate::config::dashboard_url;
 use crate::config::webhook::Format;
-use rsudo_api::{RequestInfo, Status};
+use rsudo_api::{RoutedRequest, Status};
 use rsudo_core::request::Request;
 use rsudo_core::text::{excerpt, quote};
 use serde_json::json;
@@ -15,7 +15,12 @@ pub struct Message {
     pub body: String,
 }
 
-pub fn message(format: Format, id: &str, info: &RequestInfo, url: &str) -> anyhow::Result<Message> {
+pub fn message(
+    format: Format,
+    id: &str,
+    info: &RoutedRequest,
+    url: &str,
+) -> anyhow::Result<Message> {
     let document = info.verified()?;
     let request = document.request();
     let link = dashboard_url(url, &format!("requests/{}", request.id()));
@@ -39,7 +44,7 @@ pub fn message(format: Format, id: &str, info: &RequestInfo, url: &str) -> anyho
             let heading = format!("*{title}*: <{link}|open the request>");
             let heading = json!({"type": "section", "text": {"type": "mrkdwn", "text": heading}});
             let mut blocks = vec![heading];
-            blocks.extend(lines(request).iter().map(section));
+            blocks.extend(lines(request, &info.waiting_for).iter().map(section));
             json!({"text": title, "blocks": blocks, "unfurl_links": false, "unfurl_media": false})
         }
         Format::Ntfy => {
@@ -50,7 +55,7 @@ pub fn message(format: Format, id: &str, info: &RequestInfo, url: &str) -> anyho
                 ("click", link),
                 ("priority", priority.into()),
             ];
-            return Ok(Message { headers, body: lines(request).join("\n") });
+            return Ok(Message { headers, body: lines(request, &info.waiting_for).join("\n") });
         }
     };
     Ok(Message {
@@ -59,7 +64,7 @@ pub fn message(format: Format, id: &str, info: &RequestInfo, url: &str) -> anyho
     })
 }
 
-fn lines(request: &Request) -> Vec<String> {
+fn lines(request: &Request, waiting_for: &[String]) -> Vec<String> {
     let run_as = request.run_as();
     let run_as = run_as.map_or("any user".into(), |run_as| quote(&run_as.user));
     let (user, host) = (quote(&request.user), quote(&request.host.name));
@@ -68,6 +73,9 @@ fn lines(request: &Request) -> Vec<String> {
         rsudo_core::evident::warnings(request).iter().map(|warning| format!("Warning: {warning}")),
     );
     lines.extend(request.reason.iter().map(|reason| format!("They claim: {}", quote(reason))));
+    if !waiting_for.is_empty() {
+        lines.push(format!("Waits for {}", waiting_for.join(", and ")));
+    }
     lines.iter().map(|line| excerpt(&defuse(line), MAX_LINE)).collect()
 }
 

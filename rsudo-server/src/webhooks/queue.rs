@@ -5,7 +5,7 @@
 
 use super::hook::Hook;
 use crate::access::Scope;
-use crate::hub::Change;
+use crate::hub::{Change, Routed};
 use crate::problem::Result;
 use crate::store::Store;
 use anyhow::Context;
@@ -54,7 +54,7 @@ impl Queue {
     async fn add_pending(&self) -> Result<()> {
         let mut search = Search { status: Some(Status::Pending), ..Search::default() };
         loop {
-            let page = self.store.requests(&Scope::ALL, &search).await?;
+            let page = self.store.requests(&Scope::ALL, &search, None).await?;
             for request in &page.items {
                 self.add(request).await?;
             }
@@ -67,13 +67,14 @@ impl Queue {
 
     pub async fn add_stored(&self, id: &str) -> Result<()> {
         let Some(request) = self.store.request(id).await? else { return Ok(()) };
-        self.add(&request.info).await
+        self.add(&request.routed()).await
     }
 
-    async fn add(&self, request: &RequestInfo) -> Result<()> {
+    async fn add(&self, request: &Routed) -> Result<()> {
         if self.hook.wants(request) && (request.status != Status::Pending || is_open(request)) {
             let id = self.hook.delivery_id(request);
-            let json = serde_json::to_string(request).context("cannot write the request")?;
+            let json = serde_json::to_string(&request.clone().shown())
+                .context("cannot write the request")?;
             self.store.queue_delivery(&id, &self.hook.id, &json).await?;
             self.has_grown.notify_one();
         }

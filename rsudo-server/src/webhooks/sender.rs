@@ -7,7 +7,7 @@ use super::{format, post};
 use crate::config::webhook::Format;
 use crate::problem::Result;
 use futures_util::future::join_all;
-use rsudo_api::{RequestInfo, Status};
+use rsudo_api::{RequestInfo, RoutedRequest, Status};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::{sleep, timeout};
@@ -80,13 +80,13 @@ impl Sender {
     }
 
     /// The number of this attempt and its subject, unless another replica has it or it is old news.
-    async fn claim(&self, id: &str) -> Result<Option<(u64, anyhow::Result<RequestInfo>)>> {
+    async fn claim(&self, id: &str) -> Result<Option<(u64, anyhow::Result<RoutedRequest>)>> {
         let store = &self.queue.store;
         let Some(delivery) = store.claim_delivery(id, CLAIM_SECONDS).await? else {
             return Ok(None);
         };
-        let request = serde_json::from_str::<RequestInfo>(&delivery.request);
-        if let Ok(RequestInfo { id: subject, status: Status::Pending, .. }) = &request
+        let request = serde_json::from_str::<RoutedRequest>(&delivery.request);
+        if let Ok(RequestInfo { id: subject, status: Status::Pending, .. }) = request.as_deref()
             && !store.request(subject).await?.is_some_and(|stored| is_open(&stored.info))
         {
             store.forget_delivery(id).await?;
@@ -96,7 +96,7 @@ impl Sender {
         Ok(Some((delivery.attempts, request.map_err(Into::into))))
     }
 
-    async fn send(&self, id: &str, request: &RequestInfo) -> std::result::Result<(), Refusal> {
+    async fn send(&self, id: &str, request: &RoutedRequest) -> std::result::Result<(), Refusal> {
         let hook = &self.queue.hook;
         post::send(hook, id, format::message(hook.format, id, request, &self.url)?).await
     }

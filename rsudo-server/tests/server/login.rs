@@ -70,7 +70,7 @@ async fn a_login_is_good_once_and_for_this_server(db: Database) {
     assert_refused(Session::login(site.server(), as_approval).await, Kind::Signature, "namespace");
 }
 
-fn ssh_keygen(site: &Site, args: &str) -> Vec<u8> {
+pub fn ssh_keygen(site: &Site, args: &str) -> Vec<u8> {
     let mut command = Command::new("sh");
     command.args(["-c", &format!("ssh-keygen -q {args}")]).env_remove("SSH_AUTH_SOCK");
     let output = command.current_dir(site.dir.path()).output().unwrap();
@@ -78,13 +78,13 @@ fn ssh_keygen(site: &Site, args: &str) -> Vec<u8> {
     output.stdout
 }
 
-fn sign(site: &Site, key: &str, namespace: &str, text: &[u8]) -> SshSig {
+pub fn sign(site: &Site, key: &str, namespace: &str, text: &[u8]) -> SshSig {
     std::fs::write(site.path("message"), text).unwrap();
     SshSig::from_pem(ssh_keygen(site, &format!("-Y sign -f {key} -n {namespace} <message")))
         .unwrap()
 }
 
-async fn log_in(site: &Site, key: &str) -> Result<(Session, TokenInfo)> {
+pub async fn log_in(site: &Site, key: &str) -> Result<(Session, TokenInfo)> {
     Session::login(site.server(), |namespace, text| Ok(sign(site, key, namespace, text))).await
 }
 

@@ -18,7 +18,7 @@ const CALLERS: [&str; 9] =
     ["nobody", "bad token", "stranger", "user", "host", "reader", "writer", "admin", "local admin"];
 
 /// What each caller gets, in the order above: `+` success, `1` 401, `3` 403, `4` 404.
-const TABLE: [(&str, &str, &str, &str); 48] = [
+const TABLE: [(&str, &str, &str, &str); 53] = [
     ("GET", "/health", "anyone", "+++++++++"),
     ("GET", "/metrics", "reader", "11111++++"),
     ("GET", "health", "anyone", "+++++++++"),
@@ -68,6 +68,11 @@ const TABLE: [(&str, &str, &str, &str); 48] = [
     ("POST", "invites", "admin", "1111133++"),
     ("GET", "invites", "admin", "1111133++"),
     ("DELETE", "invites/{id}", "admin", "1111133++"),
+    ("POST", "rosters", "admin", "1111133++"),
+    ("GET", "rosters", "reader", "11111++++"),
+    ("GET", "host/roster", "host", "1113+1111"),
+    ("GET", "rosters/hosts", "reader", "11111++++"),
+    ("DELETE", "rosters", "admin", "1111133++"),
 ];
 
 struct World {
@@ -119,6 +124,10 @@ impl World {
             }
             ("POST", "session/push") => self.push.subscription("x"),
             (_, "links") => json!({"name": "x"}),
+            ("POST", "rosters") => {
+                let serial = site.admin().roster("*").await.unwrap().map_or(1, |it| it.serial + 1);
+                json!({"document": crate::rosters::roster("*", serial, &[("x", &new_key())], &[])})
+            }
             ("POST", "approvers") => approver(),
             ("POST", "tokens" | "invites" | "clients/{id}/accept") => json!({}),
             ("PATCH", _) => json!({"disabled": true}),
@@ -153,7 +162,12 @@ impl World {
             "{path}"
         );
         let body = if body.is_null() { String::new() } else { body.to_string() };
-        let target = path.replace("{id}", &id);
+        let query = match (method, route) {
+            ("DELETE", "rosters") | (_, "host/roster") => "?scope=*",
+            (_, "tokens") => "?limit=1",
+            _ => "",
+        };
+        let target = path.replace("{id}", &id) + query;
         let headers = match caller {
             "nobody" => String::new(),
             "bad token" => bearer(&(self.tokens[2].clone() + "x")),

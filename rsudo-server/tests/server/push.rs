@@ -14,7 +14,7 @@ use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 use web_push_native::p256::SecretKey;
 
-on_both_databases!(only_a_live_subscription_within_scope_is_told);
+on_both_databases!(only_a_live_subscription_within_scope_is_told, only_a_panels_devices_ring);
 
 const AUTH: [u8; 16] = [7; 16];
 
@@ -120,6 +120,19 @@ async fn only_a_live_subscription_within_scope_is_told(db: Database) {
     assert_eq!(told[0], json!({"version": 1, "id": told[0]["id"]}));
     service.rings(&site.host_in("acme/web", "web-2").await, &["ann", "ed"]).await;
     service.rings(&host, &["ann"]).await;
+}
+
+async fn only_a_panels_devices_ring(db: Database) {
+    let service = PushService::new().await;
+    let site = db.site_with(&service.config()).await;
+    let (ann, bo) = (site.approver("ann", &[]).await, site.approver("bo", &[]).await);
+    let host = site.host("web-1").await;
+    for person in [&ann, &bo] {
+        service.subscribe(&site, &site.browser(&person.token).await, &person.name).await;
+    }
+    crate::panels::submit(&site, &host, &[crate::panels::panel(1, &[&bo])]).await;
+    assert_eq!(service.next("201 Created").await.0, "bo");
+    service.rings(&host, &["ann", "bo"]).await;
 }
 
 #[tokio::test]

@@ -140,6 +140,12 @@ impl Site {
         self.process.take().unwrap().wait().unwrap()
     }
 
+    /// Waits for the server to end, without holding up the test's other tasks.
+    pub async fn ended(&mut self) -> ExitStatus {
+        let mut process = self.process.as_mut();
+        eventually("the server to end", async || process.as_mut()?.try_wait().unwrap()).await
+    }
+
     pub fn url(&self) -> String {
         format!("https://{}", self.address)
     }

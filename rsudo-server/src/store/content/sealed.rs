@@ -30,9 +30,9 @@ pub async fn keep(db: &Db, id: &str, text: String) -> Result<()> {
     cipher.seal_in_place_append_tag(nonce, Aad::from(id), &mut bytes).ok().context("too long")?;
     let sealed = Base64::encode_string(&bytes);
     drop(bytes);
-    let sql = "WITH added AS
-            (INSERT INTO contents VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING request)
-        INSERT INTO content_keys SELECT request, $4 FROM added";
+    let sql = "WITH added AS (INSERT INTO contents (request, created, sealed) VALUES ($1, $2, $3)
+            ON CONFLICT DO NOTHING RETURNING request)
+        INSERT INTO content_keys (request, secret) SELECT request, $4 FROM added";
     db.all(sql, args![id, rsudo_api::now().0, &sealed, &hex(&key)]).await.map(drop)
 }
 
@@ -78,6 +78,7 @@ impl Sealed {
             let sql = "SELECT COALESCE(json_agg(k)::text, '[]') AS kept FROM content_keys k";
             let kept = tx.one(sql, args![]).await?.context("no keys")?.text("kept")?;
             tx.script("TRUNCATE content_keys").await?;
+            // Whole rows, so that a later release's columns are kept too.
             let sql = "INSERT INTO content_keys
                 SELECT * FROM json_populate_recordset(NULL::content_keys, $1::json)";
             tx.all(sql, args![&kept]).await?;

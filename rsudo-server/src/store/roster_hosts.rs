@@ -1,0 +1,82 @@
+//! Which roster each host says that it holds.
+
+use super::Store;
+use super::db::{Db, Row, args};
+use super::filter::Filter;
+use super::listing::Key;
+use crate::access::Scope;
+use crate::problem::Result;
+use rsudo_api::{Listing, Paging, RosterHost, now};
+
+fn read(row: &Row) -> anyhow::Result<RosterHost> {
+    let scope = row.optional("roster_scope")?;
+    Ok(RosterHost {
+        id: row.text("id")?,
+        hostname: row.text("hostname")?,
+        project: row.text("project")?,
+        serial: row.int("roster_serial")?,
+        seen: Some(row.time("roster_seen")?).filter(|_| scope.is_some()),
+        lagging: row.int("lagging")? != 0,
+        scope,
+    })
+}
+
+impl Store {
+    /// Returns the serial and digest of the scope's latest roster. Every watching host calls this
+    /// twice a minute, so it is one read unless the host has something new to say.
+    pub async fn note_roster(
+        &self,
+        client: &str,
+        scope: &str,
+        serial: u64,
+    ) -> Result<Option<(u64, String)>> {
+        let sql = "SELECT roster_scope, roster_serial,
+                COALESCE(serial, 0) AS latest, COALESCE(digest, '') AS digest
+            FROM clients LEFT JOIN rosters ON scope = $2 WHERE id = $1";
+        let Some(row) = self.db.one(sql, args![client, scope]).await? else { return Ok(None) };
+        if row.text("roster_scope")? != scope || row.int("roster_serial")? != serial {
+            let sql = "UPDATE clients SET roster_scope = $2, roster_serial = $3, roster_seen = $4
+                WHERE id = $1";
+            self.db.all(sql, args![client, scope, serial, now().0]).await?;
+        }
+        Ok(Some(row.int("latest")?).zip(row.optional("digest")?))
+    }
+
+    /// The hosts within `visible`. With `followed`, just those that follow that scope, and those
+    /// within it that have not said what they follow.
+    pub async fn roster_hosts(
+        &self,
+        visible: &Scope,
+        followed: Option<&Scope>,
+        only_lagging: bool,
+        paging: &Paging,
+    ) -> Result<Listing<RosterHost>> {
+        let org = match self.db {
+            Db::Sqlite(_) => "SUBSTR(project, 1, INSTR(project, '/') - 1)",
+            Db::Postgres(_) => "SPLIT_PART(project, '/', 1)",
+        };
+        let lags = format!(
+            "roster_serial < serial OR (roster_scope = '' AND ('*' IN (SELECT scope FROM rosters)
+                OR project IN (SELECT scope FROM rosters)
+                OR {org} || '/*' IN (SELECT scope FROM rosters)))"
+        );
+        let mut filter = Filter::new(&self.db);
+        filter.require("username = '' AND status = 'active'");
+        filter.within("project", visible);
+        if let Some(scope) = followed {
+            let (place, inside) =
+                (filter.bind_text(&scope.to_string()), filter.covered("project", scope));
+            filter.require(&format!("roster_scope = {place} OR (roster_scope = '' AND {inside})"));
+        }
+        if only_lagging {
+            filter.require(&lags);
+        }
+        let source = format!(
+            "id, hostname, project, roster_scope, roster_serial, roster_seen,
+                CAST(CASE WHEN {lags} THEN 1 ELSE 0 END AS BIGINT) AS lagging
+            FROM clients LEFT JOIN rosters ON scope = roster_scope"
+        );
+        // A hostname has one host key.
+        self.listing(&source, filter, &[Key::Text("hostname")], paging, read).await
+    }
+}
