@@ -22,6 +22,7 @@ pub async fn start(store: &Arc<Store>, service: &Arc<Service>) -> Result<()> {
         service.pause_between_drops(),
         |service| async move { service.drop_abandoned().await },
     );
+    repeat(store, "indexing", seldom, |store| async move { store.build_indexes().await });
     repeat(service, "tidying", seldom, |service| async move { service.tidy().await });
     Ok(())
 }

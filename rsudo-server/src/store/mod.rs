@@ -17,6 +17,7 @@ mod deliveries;
 mod filter;
 pub mod history;
 pub mod host_events;
+mod indexes;
 mod invites;
 mod listing;
 mod migrations;

@@ -33,6 +33,7 @@ mod flushing;
 mod fuzzed;
 mod history;
 mod http;
+mod indexes;
 mod joining;
 mod limits;
 mod login;

@@ -7,7 +7,10 @@ use futures_util::{Stream, TryStreamExt};
 use sqlx_core::connection::{ConnectOptions, Connection as _};
 use sqlx_core::executor::Executor;
 use sqlx_core::pool::PoolConnection;
-use sqlx_postgres::{PgConnectOptions, PgConnection, PgPool, PgPoolOptions, PgTransaction};
+use sqlx_core::query::Query;
+use sqlx_postgres::{
+    PgArguments, PgConnectOptions, PgConnection, PgPool, PgPoolOptions, PgTransaction,
+};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::{Semaphore, SemaphorePermit};
@@ -33,16 +36,19 @@ pub struct Postgres {
     turns: Semaphore,
 }
 
+fn bound<'a>(sql: &'a str, args: &'a [Arg<'_>]) -> Query<'a, sqlx_postgres::Postgres, PgArguments> {
+    args.iter().fold(sqlx_core::query::query(sql), |query, arg| match arg {
+        Arg::Text(text) => query.bind(&**text),
+        Arg::Int(number) => query.bind(*number),
+    })
+}
+
 fn rows<'a>(
     connection: &'a mut PgConnection,
     sql: &'a str,
     args: &'a [Arg<'_>],
 ) -> impl Stream<Item = sqlx_core::Result<Row>> + Unpin + 'a {
-    let query = args.iter().fold(sqlx_core::query::query(sql), |query, arg| match arg {
-        Arg::Text(text) => query.bind(&**text),
-        Arg::Int(number) => query.bind(*number),
-    });
-    query.fetch(connection).map_ok(Row::Postgres)
+    bound(sql, args).fetch(connection).map_ok(Row::Postgres)
 }
 
 /// Without a prepared statement, which a pooler may not carry.
@@ -129,7 +135,9 @@ impl Postgres {
         mut take: impl FnMut(Row) -> Result<bool>,
     ) -> Result<()> {
         let (_turn, mut connection) = self.acquire().await?;
-        let mut rows = rows(&mut connection, sql, args);
+        // Not kept, so that it is planned for these values: text may be common or absent.
+        let query = bound(sql, args).persistent(false);
+        let mut rows = query.fetch(&mut *connection).map_ok(Row::Postgres);
         while rows.try_next().await?.map_or(Ok(false), &mut take)? {}
         Ok(())
     }
@@ -141,12 +149,32 @@ impl Postgres {
         Ok(tx)
     }
 
+    pub async fn apart(&self) -> Result<Apart> {
+        let options = self.pool.connect_options();
+        Ok(Apart(
+            timeout(Database::PATIENCE, options.connect()).await.context("no answer in time")??,
+        ))
+    }
+
     pub async fn listen(&self, channel: &str) -> Result<Listener> {
         // If the last listener was cut off, they probably were too.
         self.warm().clear();
         let mut listener = Listener::connect_with(&self.pool).await?;
         listener.listen(channel).await?;
         Ok(listener)
+    }
+}
+
+/// A session outside the pool, for long work. Its locks go when it is dropped.
+pub struct Apart(PgConnection);
+
+impl Apart {
+    pub async fn run(&mut self, sql: &str) -> Result<Vec<Row>> {
+        Ok(self.0.fetch_all(sql).await?.into_iter().map(Row::Postgres).collect())
+    }
+
+    pub async fn close(self) -> Result<()> {
+        Ok(self.0.close().await?)
     }
 }
 
