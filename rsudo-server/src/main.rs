@@ -11,6 +11,7 @@
 mod access;
 mod acme;
 mod app;
+mod archive;
 mod certificate;
 mod cli;
 mod commands;
@@ -18,6 +19,7 @@ mod config;
 mod connections;
 mod files;
 mod hub;
+mod json_line;
 mod limiter;
 mod listener;
 mod metrics;

@@ -24,6 +24,8 @@ pub async fn start(store: &Arc<Store>, service: &Arc<Service>) -> Result<()> {
     );
     repeat(store, "indexing", seldom, |store| async move { store.build_indexes().await });
     repeat(service, "tidying", seldom, |service| async move { service.tidy().await });
+    let hourly = Duration::from_secs(3600);
+    repeat(service, "archiving", hourly, |service| async move { service.archive_old().await });
     Ok(())
 }
 

@@ -9,7 +9,7 @@ use crate::oidc::Provider;
 use crate::service::Service;
 use crate::store::Store;
 use crate::tls::Certificates;
-use crate::{files, listener, push, routes, secret, upkeep, webhooks};
+use crate::{archive, files, listener, push, routes, secret, upkeep, webhooks};
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use std::fs::File;
@@ -41,6 +41,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     make_room_for_connections(&mut config)?;
     let hooks = webhooks::load(&config)?;
     let provider = Provider::load(&config, &url)?;
+    config.archive_folder().map_or(Ok(()), |folder| archive::prepare(&folder))?;
     let store = Store::open(config).await?;
     secret::provide_admin_token(&store.config, true)?;
     store.remember_url(&url).await?;

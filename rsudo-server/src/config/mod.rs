@@ -43,6 +43,7 @@ section!(Config {
     auth: Auth = Auth::default(),
     oidc: Option<oidc::Settings> = None,
     audit: Audit = Audit::default(),
+    retention: Retention = Retention::default(),
     limits: Limits = Limits::default(),
     push: Push = Push::default(),
     webhooks: Vec<webhook::Settings> = Vec::new(),
@@ -119,6 +120,11 @@ section!(Audit {
     log_file: Option<PathBuf> = None,
 });
 
+section!(Retention {
+    days: u32 = 0,
+    folder: Option<PathBuf> = None,
+});
+
 section!(Limits {
     requests_per_session: u32 = 20,
     requests_per_user: u32 = 50,
@@ -149,7 +155,8 @@ impl Config {
             read => read.map_err(anyhow::Error::from).and_then(|text| Self::parse(&text)),
         }
         .with_context(|| path.display().to_string())?;
-        let Self { tls, acme, proxy, auth, oidc, audit, push, webhooks, .. } = &mut config;
+        let Self { tls, acme, proxy, auth, oidc, audit, retention, push, webhooks, .. } =
+            &mut config;
         let files = [
             &mut tls.cert,
             &mut tls.key,
@@ -157,6 +164,7 @@ impl Config {
             &mut proxy.ca_cert,
             &mut auth.admin_token_file,
             &mut audit.log_file,
+            &mut retention.folder,
             &mut push.ca_cert,
         ];
         let files = files.into_iter().chain(oidc.iter_mut().flat_map(|oidc| oidc.files()));
@@ -223,6 +231,11 @@ impl Config {
 
     pub fn audit_file(&self) -> PathBuf {
         self.file(&self.audit.log_file, "audit.log")
+    }
+
+    /// `None` while retention is off.
+    pub fn archive_folder(&self) -> Option<PathBuf> {
+        (self.retention.days > 0).then(|| self.file(&self.retention.folder, "archive"))
     }
 
     /// `None` when the database is PostgreSQL.

@@ -5,7 +5,7 @@
 //! made nowhere else. Scopes and limits are checked here too, and the store is out of reach.
 
 mod approvers;
-pub mod archive;
+mod archive;
 mod asking;
 mod attendance;
 pub mod backup;

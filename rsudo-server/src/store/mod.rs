@@ -90,7 +90,7 @@ impl Store {
         Ok(self.db.all(sql, args![url]).await.map(drop)?)
     }
 
-    /// Deletes what can no longer matter. Requests, and so their nonces, and history are kept.
+    /// Deletes what can no longer matter. Requests and history go only by way of the archive.
     pub async fn tidy(&self) -> Result<()> {
         for (sql, age) in [
             ("DELETE FROM login_nonces WHERE seen < $1", DAY),
