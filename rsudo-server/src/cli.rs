@@ -80,6 +80,21 @@ pub enum Command {
     /// Manage API tokens
     #[command(subcommand)]
     Token(TokenCommand),
+    /// Save the database and the server's keys, whether or not it is running
+    ///
+    /// The backup is as secret as the keys. It has no request content, and no configuration.
+    Backup {
+        /// A file that does not exist yet, or - for standard output
+        file: PathBuf,
+    },
+    /// Fill a new data folder and an empty database, of either kind, from a backup
+    Restore {
+        /// The backup, or - for standard input
+        file: PathBuf,
+        /// Only check that the backup is whole
+        #[arg(long)]
+        check: bool,
+    },
 }
 
 #[derive(Args)]

@@ -30,7 +30,7 @@ pub fn make_data_dir(path: &Path) -> Result<()> {
     })
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

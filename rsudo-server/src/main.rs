@@ -12,6 +12,7 @@ mod access;
 mod acme;
 mod app;
 mod archive;
+mod backup;
 mod certificate;
 mod cli;
 mod commands;

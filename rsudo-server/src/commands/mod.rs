@@ -1,5 +1,6 @@
 //! What each subcommand does.
 
+mod backup;
 mod manage;
 mod output;
 mod owner;
@@ -14,7 +15,7 @@ use crate::service::Service;
 use crate::store::Store;
 use crate::tls::Certificates;
 use crate::{files, secret};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use output::{Output, note};
 use serde_json::json;
 use std::sync::Arc;
@@ -29,17 +30,41 @@ pub async fn run(cli: Cli) -> Result<()> {
         );
         return quickstart::run(options, Output { json: cli.json });
     }
-    // What the caller has named is read with the caller's rights, and the data folder with its owner's.
-    let key = manage::read_key(&cli.command)?;
+    let file = backup::open_file(&cli.command)?;
+    let out = Output { json: cli.json };
+    match (&cli.command, &file) {
+        (Command::Backup { file: path }, Some(file)) => {
+            let save =
+                async { backup::backup(&existing(configure(&cli)?)?, path, file, out).await };
+            save.await.inspect_err(|_| backup::abandon(path, file)).context("no backup was made")
+        }
+        (Command::Restore { file: path, check: true }, Some(file)) => {
+            backup::check(file, out).with_context(|| path.display().to_string())
+        }
+        (Command::Restore { file: path, .. }, Some(file)) => {
+            let restored = backup::restore(&configure(&cli)?, file, out).await;
+            restored.with_context(|| format!("cannot restore {}", path.display()))
+        }
+        _ => administer(cli, out).await,
+    }
+}
+
+/// Gives up root's rights, so whatever the caller has named must be open by now.
+fn configure(cli: &Cli) -> Result<Config> {
     if let (None, Some(folder)) = (&cli.config, &cli.data_dir) {
         owner::become_owner_of(folder)?;
     }
-    let mut config = Config::load(cli.config.as_deref(), cli.data_dir.as_deref())?;
-    owner::become_owner_of(&config.data_dir)?;
-    let out = Output { json: cli.json };
+    let config = Config::load(cli.config.as_deref(), cli.data_dir.as_deref())?;
+    owner::become_owner_of(&config.data_dir).map(|()| config)
+}
+
+async fn administer(cli: Cli, out: Output) -> Result<()> {
+    let key = manage::read_key(&cli.command)?;
+    let mut config = configure(&cli)?;
     let serving = |store| Service::new(store, false);
     match cli.command {
         Command::Quickstart(_) => anyhow::bail!("quickstart sets up a host, which needs Linux"),
+        Command::Backup { .. } | Command::Restore { .. } => anyhow::bail!("no file is open"),
         Command::Init { regenerate_token, address } => {
             init(config, address, regenerate_token, out).await
         }
@@ -76,14 +101,18 @@ fn apply(address: Address, config: &mut Config) {
 }
 
 /// A mistyped `--data-dir` must not quietly become a new, empty server.
-async fn open(config: Config) -> Result<Arc<Store>> {
+fn existing(config: Config) -> Result<Config> {
     let needed = config.sqlite_file().unwrap_or_else(|| config.data_dir.clone());
     ensure!(
         needed.try_exists().unwrap_or(true),
         "{} does not exist. Run rsudo-server init first, or give the server's --data-dir",
         needed.display()
     );
-    Store::open(config).await
+    Ok(config)
+}
+
+async fn open(config: Config) -> Result<Arc<Store>> {
+    Store::open(existing(config)?).await
 }
 
 async fn init(mut config: Config, address: Address, regenerate: bool, out: Output) -> Result<()> {

@@ -8,7 +8,6 @@ mod approvers;
 mod archive;
 mod asking;
 mod attendance;
-pub mod backup;
 pub mod callers;
 mod checked;
 pub mod clients;

@@ -20,7 +20,7 @@ pub mod host_events;
 mod indexes;
 mod invites;
 mod listing;
-mod migrations;
+pub mod migrations;
 pub mod replicas;
 mod request_content;
 pub mod requests;

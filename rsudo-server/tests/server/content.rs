@@ -54,14 +54,14 @@ async fn submit(host: &Machine, document: Document) -> rsudo_core::Result<Docume
 }
 
 /// Whatever would give the password away, or let a guess at it be tested.
-fn traces(document: &Document) -> Vec<String> {
+pub fn traces(document: &Document) -> Vec<String> {
     let lines = document.content().unwrap().text();
     let salt_and_data = lines.lines().map(|line| line.split_once(": ").unwrap().1.to_owned());
     salt_and_data.chain(["hunter2".into(), hex(&sha256(PASSWORD.as_bytes()))]).collect()
 }
 
 /// The files in `places` that hold any of `words`, even in a freed page.
-fn holding(places: &[PathBuf], words: &[String]) -> String {
+pub fn holding(places: &[PathBuf], words: &[String]) -> String {
     let mut grep = Command::new("grep");
     grep.env("LC_ALL", "C").args(["-rlsF", &words.join("\n")]).args(places);
     String::from_utf8(grep.output().unwrap().stdout).unwrap()

@@ -86,6 +86,16 @@ impl Db {
         };
         tx.context("database")
     }
+
+    /// Starts a transaction that only reads, sees one moment throughout, and holds up no other
+    /// process. Until it ends, its holder must not use the [`Db`] itself.
+    pub async fn snapshot(&self) -> Result<Tx<'_>> {
+        let tx = match self {
+            Self::Sqlite(db) => db.snapshot().await.map(Tx::Sqlite),
+            Self::Postgres(db) => db.snapshot().await.map(Tx::Postgres),
+        };
+        tx.context("database")
+    }
 }
 
 /// Rolled back if dropped.
@@ -105,6 +115,14 @@ impl Tx<'_> {
 
     pub async fn one(&mut self, sql: &str, args: &[Arg<'_>]) -> Result<Option<Row>> {
         Ok(self.all(sql, args).await?.pop())
+    }
+
+    /// Runs a query that may be large, for as long as `take` returns true.
+    pub async fn scan(&mut self, sql: &str, take: impl FnMut(Row) -> Result<bool>) -> Result<()> {
+        match self {
+            Self::Sqlite(tx) => tx.scan(sql, take),
+            Self::Postgres(tx) => tx.scan(sql, take).await,
+        }
     }
 
     pub async fn script(&mut self, sql: &str) -> Result<()> {

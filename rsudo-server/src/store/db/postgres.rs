@@ -142,9 +142,18 @@ impl Postgres {
         Ok(())
     }
 
-    pub async fn begin(&self, lock: &str) -> Result<Tx<'_>> {
+    async fn transaction(&self) -> Result<Tx<'_>> {
         let (turn, connection) = self.acquire().await?;
-        let mut tx = Tx { tx: PgTransaction::begin(connection, None).await?, _turn: turn };
+        Ok(Tx { tx: PgTransaction::begin(connection, None).await?, _turn: turn })
+    }
+
+    pub async fn snapshot(&self) -> Result<Tx<'_>> {
+        let mut tx = self.transaction().await?;
+        tx.script("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY").await.map(|()| tx)
+    }
+
+    pub async fn begin(&self, lock: &str) -> Result<Tx<'_>> {
+        let mut tx = self.transaction().await?;
         tx.all("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", args![lock]).await?;
         Ok(tx)
     }
@@ -186,6 +195,16 @@ pub struct Tx<'a> {
 impl Tx<'_> {
     pub async fn all(&mut self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
         Ok(rows(&mut self.tx, sql, args).try_collect().await?)
+    }
+
+    pub async fn scan(
+        &mut self,
+        sql: &str,
+        mut take: impl FnMut(Row) -> Result<bool>,
+    ) -> Result<()> {
+        let mut rows = rows(&mut self.tx, sql, &[]);
+        while rows.try_next().await?.map_or(Ok(false), &mut take)? {}
+        Ok(())
     }
 
     pub async fn script(&mut self, sql: &str) -> Result<()> {

@@ -196,6 +196,11 @@ impl Sqlite {
         Ok(tx)
     }
 
+    pub async fn snapshot(&self) -> Result<Tx<'_>> {
+        let tx = Tx(self.main.lock().await, self);
+        tx.script("BEGIN DEFERRED").map(|()| tx)
+    }
+
     /// Copies the write-ahead log into the database.
     pub async fn checkpoint(&self) -> Result<()> {
         if self.aside(copy_log).await? < LONG_LOG {
@@ -216,6 +221,10 @@ pub struct Tx<'a>(MutexGuard<'a, Connection>, &'a Sqlite);
 impl Tx<'_> {
     pub fn all(&self, sql: &str, args: &[Arg<'_>]) -> Result<Vec<Row>> {
         Ok(all(&self.0, sql, args)?.0)
+    }
+
+    pub fn scan(&self, sql: &str, take: impl FnMut(Row) -> Result<bool>) -> Result<()> {
+        run(&self.0, sql, &[], take).map(drop)
     }
 
     pub async fn commit(self) -> Result<()> {

@@ -73,6 +73,22 @@ impl Row {
         number.try_into().with_context(|| format!("the column {column} is negative"))
     }
 
+    /// For a column whose type the caller does not know.
+    pub fn json(&self, column: &str) -> Result<serde_json::Value> {
+        let value = match self {
+            Self::Sqlite { columns, values } => match find(column, columns, values) {
+                Some(Value::Text(text)) => Some(text.as_str().into()),
+                Some(Value::Integer(number)) => Some((*number).into()),
+                _ => None,
+            },
+            Self::Postgres(row) => match row.try_get::<i64, _>(column) {
+                Ok(number) => Some(number.into()),
+                Err(_) => row.try_get::<&str, _>(column).ok().map(Into::into),
+            },
+        };
+        value.with_context(|| format!("the column {column} holds what is neither TEXT nor BIGINT"))
+    }
+
     pub fn time(&self, column: &str) -> Result<rsudo_api::Time> {
         Ok(rsudo_api::Time(rsudo_core::time::Timestamp(self.int(column)?)))
     }
