@@ -8,7 +8,6 @@
 #[allow(unsafe_code)]
 mod glibc;
 #[allow(unsafe_code)]
-#[path = "../../pam_rsudo/src/no_backtrace.rs"]
 mod no_backtrace;
 
 use rsudo_base::Result;

@@ -46,7 +46,9 @@ pub fn decide(pam: &Pam<Outcome>, args: &str) -> Outcome {
         }
         if environment.first(ERRAND_VARIABLE).is_none() {
             let case = Case::gather(caller, &environment, notes)?;
-            if let Some(authority) = case.find_authority()? {
+            if !case.needs_spelling_out()
+                && let Some(authority) = case.find_authority()?
+            {
                 let admission = Admission::record(case, authority, &notes.record)?;
                 return Ok(Outcome::Admitted(Admitted::Here(admission.into()), name));
             }

@@ -4,6 +4,7 @@ use crate::command::Resolved;
 use crate::config::Policy;
 use crate::grant::Grant;
 use crate::pattern::Pattern;
+use crate::rule::{Action, Applicable};
 use crate::text::{excerpt, quote, shell_quote};
 use crate::{Error, Kind, Result, insert_in_order};
 
@@ -44,7 +45,13 @@ pub enum Verdict<'a> {
     Refuse(Error),
 }
 
+/// For a call that no rule is about.
 pub fn decide<'a>(facts: &Facts<'a>, policy: &'a Policy) -> Verdict<'a> {
+    static NO_RULES: Applicable = Applicable { doubtful: Vec::new(), deciding: None };
+    decide_by(facts, policy, &NO_RULES)
+}
+
+pub fn decide_by<'a>(facts: &Facts<'a>, policy: &'a Policy, rules: &'a Applicable) -> Verdict<'a> {
     let resolved = match (facts.call, facts.grants.first()) {
         (Call::List, _) => return Verdict::List,
         (Call::Validate, Some(grant)) => return Verdict::Validate(grant),
@@ -52,7 +59,8 @@ pub fn decide<'a>(facts: &Facts<'a>, policy: &'a Policy) -> Verdict<'a> {
         (Call::Run(resolved), _) => Some(resolved),
         (Call::Unknown(_), _) => None,
     };
-    if let Err(error) = check_ceiling(facts.call, facts.has_terminal, policy) {
+    let ceiling = check_ceiling(facts.call, facts.has_terminal, policy);
+    if let Err(error) = ceiling.and_then(|()| rules.check_not_denied()) {
         return Verdict::Refuse(error);
     }
     let covers = |grant: &&Grant| {
@@ -62,9 +70,12 @@ pub fn decide<'a>(facts: &Facts<'a>, policy: &'a Policy) -> Verdict<'a> {
     // Spend a use only if nothing else will do, and prefer the grant that lasts longest.
     let rank = |grant: &&Grant| (grant.scope.uses.is_some(), u64::MAX - grant.boot_deadline_ms);
     facts.grants.iter().filter(covers).for_each(|grant| insert_in_order(&mut grants, grant, rank));
-    let rule = resolved
-        .filter(|_| facts.enrolled)
-        .and_then(|command| policy.auto_approve.iter().find(|rule| rule.matches(command)));
+    let matches = |pattern: &&Pattern| resolved.is_some_and(|command| pattern.matches(command));
+    let rule = match rules.allowing() {
+        _ if !facts.enrolled || rules.first_to(Action::Approve).is_some() => None,
+        Some(rule) => rule.commands.iter().find(|pattern| pattern.is_any() || matches(pattern)),
+        None => policy.auto_approve.iter().find(matches),
+    };
     match (rule, facts.call) {
         (Some(rule), _) if grants.iter().all(|grant| grant.scope.uses.is_some()) => {
             Verdict::AutoApprove(rule)

@@ -15,6 +15,7 @@ pub mod fields;
 pub mod grant;
 pub mod pattern;
 mod printable;
+pub mod rule;
 pub mod sudo_args;
 pub mod sudoers;
 pub mod text;

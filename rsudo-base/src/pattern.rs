@@ -3,9 +3,11 @@
 #[cfg(feature = "tools")]
 mod compose;
 #[cfg(feature = "tools")]
+mod overlap;
+#[cfg(feature = "tools")]
 pub use compose::*;
 
-use crate::command::{Command, Mode, Resolved};
+use crate::command::{Command, Mode, Resolved, file_name};
 use crate::text::{self, Atom, excerpt, quote};
 use crate::{Error, Kind, Result};
 use std::fmt;
@@ -13,6 +15,12 @@ use std::str::FromStr;
 
 /// The most bytes that a pattern's words may add up to, which bounds the time a match takes.
 pub const MAX_PATTERN_BYTES: usize = 4096;
+
+/// Matches a name against `*` and `?`, with no quoting and no notion of paths.
+pub fn glob_matches(glob: &str, name: &str) -> bool {
+    let pieces = glob.bytes().map(|byte| Atom { byte, quoted: false }.into());
+    Word(pieces.collect()).globs(&Word::literal(name.as_bytes()))
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Piece {
@@ -59,10 +67,12 @@ impl Word {
 
     /// In a program's path a wildcard stays within one folder, unless it is the whole word.
     fn covers_program(&self, other: &Self) -> bool {
-        let depth =
-            |word: &Self| word.0.iter().filter(|piece| **piece == Piece::Byte(b'/')).count();
         self.0 == [Piece::Any]
-            || (other.0 != [Piece::Any] && depth(self) == depth(other) && self.covers(other))
+            || (other.0 != [Piece::Any] && self.depth() == other.depth() && self.covers(other))
+    }
+
+    fn depth(&self) -> usize {
+        self.0.iter().filter(|piece| **piece == Piece::Byte(b'/')).count()
     }
 
     fn globs(&self, other: &Self) -> bool {
@@ -151,6 +161,36 @@ impl Pattern {
                 .iter()
                 .zip(&command.arguments)
                 .all(|(word, argument)| word.covers(&Word::literal(argument)))
+    }
+
+    /// Whether what sudo starts could be a command of this pattern, for a rule that restricts. A
+    /// shell could run any, and a program that the caller can replace could be any.
+    pub fn may_match(&self, resolved: &Resolved) -> bool {
+        let Resolved { command, aliases, target, replaceable } = resolved;
+        let is_named = |path: &[u8]| self.program.covers_program(&Word::literal(path));
+        let before_merging = target.strip_prefix(b"/usr").unwrap_or(target);
+        let names = [&command.program, target, before_merging, file_name(target)];
+        let mut pairs = self.arguments.iter().zip(&command.arguments);
+        matches!(command.mode, Mode::Shell | Mode::Login)
+            || self.is_any()
+            || (self.takes(command.arguments.len())
+                && (*replaceable
+                    || names.into_iter().any(is_named)
+                    || aliases.iter().any(|it| is_named(it)))
+                && pairs.all(|(word, argument)| word.globs(&Word::literal(argument))))
+    }
+
+    /// What any command that may match has in its words, with a space for each gap.
+    pub(crate) fn literals(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let name = self.program.0.rsplit(|piece| *piece == Piece::Byte(b'/')).next();
+        for word in self.arguments.iter().rev().map(|word| &word.0[..]).chain(name) {
+            bytes.extend(
+                word.iter().map(|it| if let Piece::Byte(byte) = it { *byte } else { b' ' }),
+            );
+            bytes.push(b' ');
+        }
+        bytes
     }
 
     fn takes(&self, count: usize) -> bool {

@@ -1,6 +1,7 @@
 //! Deciding whether a signed request is an approval on this host.
 
 use crate::approvers::Approvers;
+use crate::demands::Demands;
 use crate::document::{Answer, Decision, Document};
 use crate::panel::Panel;
 use crate::pattern::Pattern;
@@ -18,6 +19,7 @@ pub struct Approval {
     approvers: Vec<String>,
     keys: Vec<String>,
     people: Vec<Person>,
+    demands: Option<Demands>,
 }
 
 /// One person: all the names and keys that signatures have tied together, and what they decided.
@@ -36,6 +38,17 @@ impl Approval {
         now: Timestamp,
     ) -> Result<Self> {
         Self::verify_panels(document, trusted, &[Panel::anyone(quorum)], now)
+    }
+
+    /// Meets the panels of `demands`, and keeps the rest of them for whoever spends it.
+    pub fn verify_demands(
+        document: &Document,
+        trusted: &Approvers,
+        demands: Demands,
+        now: Timestamp,
+    ) -> Result<Self> {
+        let approval = Self::verify_panels(document, trusted, &demands.panels, now)?;
+        Ok(Self { demands: Some(demands), ..approval })
     }
 
     /// Each panel must be met. Someone who is on none of them has no say but to reject.
@@ -82,11 +95,17 @@ impl Approval {
             approvers: people.iter().filter_map(|person| person.names.first().cloned()).collect(),
             keys: people.iter().flat_map(|person| &person.keys).map(fingerprint).collect(),
             people,
+            demands: None,
         })
     }
 
     pub fn request(&self) -> &Request {
         &self.request
+    }
+
+    /// What the host's rules demand, if it was verified against those.
+    pub fn demands(&self) -> Option<&Demands> {
+        self.demands.as_ref()
     }
 
     /// The approvers, by this host's names for them.

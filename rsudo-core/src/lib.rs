@@ -12,6 +12,7 @@ pub mod approvers;
 pub mod armor;
 mod client_data;
 pub mod content;
+pub mod demands;
 pub mod document;
 pub mod evident;
 pub mod facts;

@@ -4,6 +4,7 @@ use crate::{failed, sys};
 use nix::unistd::{Gid, Uid};
 pub use nix::unistd::{Group, User};
 use rsudo_base::command::RunAs;
+use rsudo_base::rule::Who;
 use rsudo_base::text::{excerpt, number, quote};
 use rsudo_base::{Error, Kind, Result};
 use std::ffi::CString;
@@ -71,6 +72,21 @@ impl Account {
             groups.iter().find(|group| *group == name && self.has_gid(gid))
         });
         likely.chain(groups).any(|group| self.is_in(group).unwrap_or(false))
+    }
+}
+
+impl Who for Account {
+    fn name(&self) -> &str {
+        self.name()
+    }
+
+    fn is_in(&self, group: &str) -> Result<bool> {
+        self.is_in(group)
+    }
+
+    fn is_one_user(&self, name: &str, other: &str) -> Result<bool> {
+        let found = User::from_name(name).map_err(failed("look up the user", name))?;
+        found.map_or(Ok(false), |user| Ok(user.uid == find_user(other)?.uid))
     }
 }
 

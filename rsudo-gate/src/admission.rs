@@ -4,13 +4,14 @@ use crate::accounts::Account;
 use crate::audit::Record;
 use crate::case::{Authority, Case};
 use crate::running::{BY_RULE, Entry, State, TAG_VARIABLE};
-use crate::{failed, gate, grants, identity, if_present, mark};
+use crate::{failed, gate, grants, identity, if_present, mark, recording};
 use rsudo_base::config::Config;
 use rsudo_base::decision::Call;
 use rsudo_base::grant::Grant;
 use rsudo_base::text::quote;
 use rsudo_base::time::Now;
 use rsudo_base::{Error, Kind, Result};
+use std::cell::OnceCell;
 
 pub struct Admission {
     config: Config,
@@ -20,6 +21,8 @@ pub struct Admission {
     grant: Option<Grant>,
     /// The target user, if the admission depends on it.
     run_as: Option<String>,
+    /// Where sudo records the session, once that has started.
+    recording: OnceCell<String>,
 }
 
 impl Admission {
@@ -30,14 +33,15 @@ impl Admission {
             record.with("allowed_by", &grant.granted_by)
         };
         let record = record.clone().with("event", "admission").with("decision", "allow");
-        let mut run_as = case.sudo.command().map(|resolved| resolved.command.run_as.user.clone());
+        let mut run_as = case.command().map(|resolved| resolved.command.run_as.user.clone());
         let mut id = BY_RULE.to_owned();
         let (via, record, grant) = match authority {
             Authority::List => ("list", record, None),
             Authority::Validate(grant) => ("validate", grant.iter().fold(record, by_grant), grant),
-            Authority::Rule(rule) => ("auto_approve", record.with("allowed_by", rule), None),
+            Authority::Rule(via, rule) => (via, record.with("allowed_by", rule), None),
             Authority::Grant(grant) => {
-                run_as = run_as.filter(|_| !grant.scope.is_unlimited());
+                let has_rules = !case.config.rules.is_empty();
+                run_as = run_as.filter(|_| has_rules || !grant.scope.is_unlimited());
                 ("grant", by_grant(record, &grant), Some(grant))
             }
             Authority::Approval(request, opened) => {
@@ -51,7 +55,8 @@ impl Admission {
         let entry = matches!(sudo.call, Call::Run(_) | Call::Unknown(_))
             .then(|| Entry::new(State::Running, &sudo.process, uid, id, &sudo.line(), now));
         entry.iter().try_for_each(Entry::add)?;
-        let admission = Self { config: case.config, record, entry, grant, run_as };
+        let admission =
+            Self { config: case.config, record, entry, grant, run_as, recording: OnceCell::new() };
         let written = admission.record.write(&admission.config);
         written.inspect_err(|_| _ = admission.leave()).map(|()| admission)
     }
@@ -85,7 +90,17 @@ impl Admission {
         if !put_variable(&format!("{TAG_VARIABLE}={}", entry.tag())) {
             return Err(Kind::Refused.because("PAM cannot set a variable for the command"));
         }
-        self.confirm()
+        self.confirm()?;
+        if let Some(folder) = self.config.record_sessions.then(recording::find).flatten() {
+            let _ = self.recording.set(folder);
+            self.follow_up("recording");
+        }
+        Ok(())
+    }
+
+    fn follow_up(&self, event: &str) {
+        let record = self.record.clone().without("decision").with("event", event);
+        let _ = record.maybe("recording", self.recording.get()).write(&self.config);
     }
 
     /// Takes the admission back after a failed check.
@@ -96,8 +111,7 @@ impl Admission {
 
     pub fn finish(&self) {
         if self.leave() {
-            let record = self.record.clone().without("decision").with("event", "end");
-            let _ = record.write(&self.config);
+            self.follow_up("end");
         }
     }
 

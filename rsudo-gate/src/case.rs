@@ -7,9 +7,11 @@ use crate::grants::{Shelf, Slot};
 use crate::process::Environment;
 use crate::standing::Standing;
 use crate::{audit, config, identity, outbox};
+use rsudo_base::command::Resolved;
 use rsudo_base::config::Config;
-use rsudo_base::decision::{Facts, Verdict, decide};
+use rsudo_base::decision::{Call, Facts, Verdict, decide_by};
 use rsudo_base::grant::Grant;
+use rsudo_base::rule::Applicable;
 use rsudo_base::sudo_args::Action;
 use rsudo_base::{Error, Kind, Result};
 
@@ -19,7 +21,8 @@ pub enum Authority {
     /// `sudo -v`: under a live grant, or to give back a window.
     Validate(Option<Grant>),
     Grant(Grant),
-    Rule(String),
+    /// The record's `via`, and the pattern or the rule's place.
+    Rule(&'static str, String),
     /// The id of an approval that the second stage has spent, and the grant that it opened.
     Approval(String, Option<Grant>),
 }
@@ -30,6 +33,8 @@ pub struct Case {
     pub sudo: SudoCall,
     pub config: Config,
     pub has_errand: bool,
+    /// What the second stage makes of a form of sudo that matches no pattern, for the rules.
+    pub spelled_out: Option<Resolved>,
 }
 
 impl Case {
@@ -37,14 +42,33 @@ impl Case {
         let Caller { account, standing } = caller;
         let sudo = SudoCall::gather(&account, environment)?;
         notes.record = sudo.describe(notes.record.clone());
-        let config = config::load().sound()?.clone();
+        let config = config::load().into_sound()?;
         audit::check_size_limit()?;
-        Ok(Self { account, standing: standing?, sudo, config, has_errand: notes.has_errand })
+        let (standing, has_errand) = (standing?, notes.has_errand);
+        Ok(Self { account, standing, sudo, config, has_errand, spelled_out: None })
+    }
+
+    /// Whether the rules need to know more of this call than the first stage can tell.
+    pub fn needs_spelling_out(&self) -> bool {
+        let is_form = matches!(self.sudo.call, Call::Unknown(_)) && self.sudo.is_for_a_person();
+        is_form && !self.config.rules.is_empty()
+    }
+
+    /// The command, as far as it is known.
+    pub fn command(&self) -> Option<&Resolved> {
+        self.sudo.command().or(self.spelled_out.as_ref())
+    }
+
+    pub fn rules(&self) -> Result<Applicable> {
+        if matches!(self.sudo.call, Call::List | Call::Validate) {
+            return Ok(Applicable::default());
+        }
+        Applicable::to_call(&self.config, &self.account, self.command(), self.spelled_out.is_none())
     }
 
     /// A grant or a rule, or `None` if an approver is to be asked.
     pub fn find_authority(&self) -> Ruling<Option<Authority>> {
-        let now = identity::now()?;
+        let (now, rules) = (identity::now()?, self.rules()?);
         let is_usable = |grant: &&Grant| self.sudo.process.is_within(&grant.holder);
         let live = self.standing.live(&now).map(|stored| &stored.grant);
         let live: Vec<Grant> = live.filter(is_usable).cloned().collect();
@@ -56,7 +80,7 @@ impl Case {
             grants: &live,
             lapsed: self.standing.grants.iter().map(|stored| &stored.grant).rfind(is_usable),
         };
-        let mut verdict = decide(&facts, &self.config.policy);
+        let mut verdict = decide_by(&facts, &self.config.policy, &rules);
         if let Verdict::Grants(grants) = &verdict {
             for grant in grants {
                 if take_use(grant)? {
@@ -65,7 +89,7 @@ impl Case {
             }
             // Other sudos took the last uses first.
             facts.grants = &[];
-            verdict = decide(&facts, &self.config.policy);
+            verdict = decide_by(&facts, &self.config.policy, &rules);
         }
         let routine = |error| match self.standing.faults.first() {
             Some(fault) => Err(fault.clone().into()),
@@ -74,7 +98,11 @@ impl Case {
         match verdict {
             Verdict::List => Ok(Some(Authority::List)),
             Verdict::Validate(grant) => Ok(Some(Authority::Validate(Some(grant.clone())))),
-            Verdict::AutoApprove(rule) => Ok(Some(Authority::Rule(rule.to_string()))),
+            Verdict::AutoApprove(pattern) => Ok(Some(match rules.allowing() {
+                Some(rule) => Authority::Rule("rule", rule.place.clone()),
+                None => Authority::Rule("auto_approve", pattern.to_string()),
+            })),
+            Verdict::Refuse(error) if rules.check_not_denied().is_err() => Err(error.into()),
             Verdict::NeedsApproval(error) => self.why_not_ask(error).map_or(Ok(None), routine),
             Verdict::Refuse(error) if self.standing.enrolled && self.sudo.is_for_a_person() => {
                 self.why_not_ask(error).map_or(Ok(None), routine)

@@ -1,9 +1,13 @@
 //! Reads the system's configuration files.
 
-use crate::folder::{drop_ins, read_root_file};
+mod digest;
+
+use crate::folder::{drop_ins, open_root_file, read_bounded};
 use crate::paths;
+use digest::Digest;
 use rsudo_base::config::{Config, Owner};
 use rsudo_base::{Error, Kind, Result};
+use std::path::Path;
 
 /// As much of the configuration as could be read, and what could not.
 pub struct Loaded {
@@ -19,9 +23,42 @@ impl Loaded {
         error.remedy.get_or_insert_with(|| "An administrator must mend that line".into());
         Err(error)
     }
+
+    pub fn into_sound(self) -> Result<Config> {
+        self.sound()?;
+        Ok(self.config)
+    }
+
+    fn add(&mut self, path: &Path, uses_digest: bool) -> Result<()> {
+        let Some((file, stat)) = open_root_file(path)? else { return Ok(()) };
+        let (name, digest) =
+            (path.to_string_lossy(), Digest::of(path, &stat).filter(|_| uses_digest));
+        let findings = match digest.as_ref().and_then(Digest::read) {
+            Some(text) => self.config.merge_digest(&name, text),
+            None => {
+                let contents = read_bounded(&file, path)?;
+                let (findings, text) =
+                    self.config.merge_and_digest(&name, &contents, Owner::System);
+                digest.filter(|_| findings.errors.is_empty()).and_then(|it| it.write(text));
+                findings
+            }
+        };
+        self.errors.extend(findings.errors);
+        Ok(())
+    }
 }
 
 pub fn load() -> Loaded {
+    load_files(true)
+}
+
+/// From the files themselves, so that each setting has its line.
+#[cfg(feature = "tools")]
+pub fn load_with_lines() -> Loaded {
+    load_files(false)
+}
+
+fn load_files(uses_digests: bool) -> Loaded {
     let mut loaded = Loaded { config: Config::default(), errors: Vec::new() };
     let mut files = vec![paths::CONFIG.into()];
     match drop_ins(paths::CONFIG_FOLDER, |name| name.ends_with(".toml")) {
@@ -29,14 +66,8 @@ pub fn load() -> Loaded {
         Err(error) => loaded.errors.push(error),
     }
     for path in files {
-        match read_root_file(&path) {
-            Ok(None) => {}
-            Ok(Some(contents)) => {
-                let findings =
-                    loaded.config.merge(&path.to_string_lossy(), &contents, Owner::System);
-                loaded.errors.extend(findings.errors);
-            }
-            Err(error) => loaded.errors.push(error),
+        if let Err(error) = loaded.add(&path, uses_digests) {
+            loaded.errors.push(error);
         }
     }
     loaded

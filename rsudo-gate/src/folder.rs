@@ -155,6 +155,10 @@ pub fn make_roots(fd: impl AsFd, mode: u32) -> std::io::Result<()> {
 /// often makes them, but the file and the folders at both ends must be writable by root alone.
 pub fn read_root_file(path: impl AsRef<Path>) -> Result<Option<Vec<u8>>> {
     let path = path.as_ref();
+    open_root_file(path)?.map(|(file, _)| read_bounded(&file, path)).transpose()
+}
+
+pub(crate) fn open_root_file(path: &Path) -> Result<Option<(File, FileStat)>> {
     let opened = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
     let is_link = path.is_symlink();
     let file = match if_present(opened).map_err(failed("open", path))? {
@@ -167,8 +171,8 @@ pub fn read_root_file(path: impl AsRef<Path>) -> Result<Option<Vec<u8>>> {
     for folder in [Some(path), target.as_deref()].into_iter().flatten().filter_map(Path::parent) {
         check_root_only(&nix::sys::stat::stat(folder).map_err(failed("examine", folder))?, folder)?;
     }
-    check_root_only(&fstat(&file).map_err(failed("examine", path))?, path)?;
-    read_bounded(&file, path).map(Some)
+    let stat = fstat(&file).map_err(failed("examine", path))?;
+    check_root_only(&stat, path).map(|()| Some((file, stat)))
 }
 
 /// The entries of any folder. `std::fs::read_dir` would panic if closing it failed.

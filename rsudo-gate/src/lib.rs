@@ -21,6 +21,7 @@ pub mod mark;
 pub mod outbox;
 pub mod paths;
 pub mod process;
+mod recording;
 pub mod resolve;
 pub mod running;
 pub mod stages;

@@ -6,6 +6,7 @@ use crate::wiring::site::Site;
 use crate::{enroll, listing, revoke, watch, wiring};
 use rsudo_core::command::RunAs;
 use rsudo_core::config::Config;
+use rsudo_core::demands::Demands;
 use rsudo_core::grant::{Grant, Holder, Scope, check_reason};
 use rsudo_core::pattern::{self, Pattern};
 use rsudo_core::sudoers::STANDARD_PATH;
@@ -16,7 +17,7 @@ use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::{self, Account};
 use rsudo_host::grants::{self, Shelf, Slot, Stored, Trust};
 use rsudo_host::standing::Standing;
-use rsudo_host::{denials, guard, identity, requests, resolve, sudoers, windows};
+use rsudo_host::{demands, denials, guard, identity, resolve, sudoers, windows};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
@@ -26,7 +27,6 @@ pub fn run(
     terms: Terms,
     config: &Config,
 ) -> Result<Report> {
-    requests::check_duration(duration, &config.policy)?;
     terms.reason.as_deref().map_or(Ok(()), check_reason)?;
     let account = user.map(enroll::find_gateable).transpose()?;
     wiring::require_gate()?;
@@ -53,6 +53,7 @@ pub fn run(
         directory: None,
         uses: terms.uses,
     };
+    check_rules(duration, &scope, account.as_ref(), config)?;
     let shelf = Shelf::ensure(Slot::of(&holder))?;
     let earlier = shelf.read(Trust::Verify)?;
     let now = identity::now()?;
@@ -82,6 +83,24 @@ pub fn run(
         grant.expires
     );
     Ok(Report::new(vec![line], listing::grant_json(&stored, &now)))
+}
+
+/// A grant lasts no longer than any rule allows that a command under it could meet.
+fn check_rules(
+    duration: Duration,
+    scope: &Scope,
+    holder: Option<&Account>,
+    config: &Config,
+) -> Result<()> {
+    let any = [Pattern::any()];
+    let commands = if scope.commands.is_empty() { &any } else { &scope.commands[..] };
+    let parts = demands::parts(commands, scope.run_as.as_ref(), holder, config)?;
+    for error in
+        commands.iter().zip(&parts).filter_map(|it| demands::check_not_all_denied(it).err())
+    {
+        warn(&error.cause);
+    }
+    Demands::new(config, "", &parts).check_duration(duration)
 }
 
 /// sudoers has to match the holder: by enrolment, or else through the netgroup.

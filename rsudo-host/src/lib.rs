@@ -9,6 +9,7 @@
 pub mod approvers;
 pub mod binding;
 pub mod cgroup;
+pub mod demands;
 pub mod denials;
 pub mod guard;
 pub mod handoff;

@@ -5,12 +5,14 @@
 
 use crate::accounts::Account;
 use crate::identity::{self, random};
-use crate::{approvers, resolve};
+use crate::{approvers, config, demands, resolve};
 use rsudo_core::approval::Approval;
 use rsudo_core::command::Resolved;
-use rsudo_core::config::Policy;
+use rsudo_core::config::{Config, Policy};
+use rsudo_core::demands::Demands;
 use rsudo_core::document::Document;
 use rsudo_core::facts::Facts;
+use rsudo_core::panel::Panel;
 use rsudo_core::request::{Request, Subject, VERSION, Window};
 use rsudo_core::text::Bytes;
 use rsudo_core::time::Duration;
@@ -25,7 +27,30 @@ pub enum Ask<'a> {
     Script(&'a Window, &'a [Bytes]),
 }
 
-/// A new request with a fresh nonce and the warnings that apply.
+impl<'a> Ask<'a> {
+    /// What `request` asks for. If that is a command, it must be `command`.
+    pub fn of(request: &'a Request, command: Option<&'a Resolved>) -> Result<Self> {
+        match (command, &request.subject) {
+            (Some(resolved), _) => {
+                request.check_command(&resolved.command).map(|()| Self::Command(resolved))
+            }
+            (None, Subject::Window(window)) => Ok(Self::Window(window)),
+            (None, Subject::Script(window, words)) => Ok(Self::Script(window, words)),
+            (None, _) => {
+                Err(Kind::Signature.because("this approval is for a command, not for a window"))
+            }
+        }
+    }
+}
+
+/// The host's configuration, with another `[policy]`.
+fn with_policy(policy: &Policy) -> Config {
+    let mut config = config::load().config;
+    config.policy = policy.clone();
+    config
+}
+
+/// As [`make_under`], with the host's own rules.
 pub fn make(
     ask: Ask,
     account: &Account,
@@ -33,10 +58,27 @@ pub fn make(
     reason: Option<String>,
     lifetime: Duration,
 ) -> Result<Request> {
+    make_under(ask, account, &with_policy(policy), reason, lifetime)
+}
+
+/// A new request with a fresh nonce and the warnings that apply.
+pub fn make_under(
+    ask: Ask,
+    account: &Account,
+    config: &Config,
+    reason: Option<String>,
+    lifetime: Duration,
+) -> Result<Request> {
+    let demands = demands::of(ask, None, account, config)?;
+    let checked = |window: &Window| {
+        demands.check_duration(window.duration)?;
+        window.commands.iter().try_for_each(|it| resolve::check_allowed(it, &config.policy))?;
+        Result::Ok(window.clone())
+    };
     let subject = match ask {
         Ask::Command(resolved) => Subject::Command(resolved.command.clone()),
-        Ask::Window(window) => Subject::Window(checked(window, policy)?),
-        Ask::Script(window, words) => Subject::Script(checked(window, policy)?, words.into()),
+        Ask::Window(window) => Subject::Window(checked(window)?),
+        Ask::Script(window, words) => Subject::Script(checked(window)?, words.into()),
     };
     let created = identity::wall_time()?;
     let mut request = Request {
@@ -57,12 +99,6 @@ pub fn make(
     request.check_limits().map(|()| request)
 }
 
-fn checked(window: &Window, policy: &Policy) -> Result<Window> {
-    check_duration(window.duration, policy)?;
-    window.commands.iter().try_for_each(|pattern| resolve::check_allowed(pattern, policy))?;
-    Ok(window.clone())
-}
-
 fn warnings(ask: Ask, account: &Account) -> Result<Vec<Warning>> {
     match ask {
         Ask::Command(resolved) => resolve::warnings(resolved, account),
@@ -80,40 +116,52 @@ fn warnings_in_version_1(ask: Ask, account: &Account) -> Result<Vec<Warning>> {
 }
 
 pub fn check_duration(duration: Duration, policy: &Policy) -> Result<()> {
-    if duration > policy.max_grant {
-        return Err(Kind::Usage
-            .because(format!(
-                "{duration} is longer than policy.max_grant, which is {}",
-                policy.max_grant
-            ))
-            .remedy("Choose a shorter time"));
-    }
-    Ok(())
+    let mut config = Config::default();
+    config.policy = policy.clone();
+    Demands::new(&config, "", &[]).check_duration(duration)
 }
 
-/// Checks that trusted people approved `command` for `account` on this host. With no command, the
-/// document must ask for a window. This spends nothing, and leaves the input and files to
-/// [`crate::binding::confirm`].
+/// Whose approvals the server is to wait for, with their keys.
+pub fn panels(
+    request: &Request,
+    command: Option<&Resolved>,
+    account: &Account,
+    config: &Config,
+) -> Result<Vec<Panel>> {
+    let panels = demands::of(Ask::of(request, command)?, request.facts(), account, config)?.panels;
+    if panels.iter().all(Panel::is_anyone) {
+        return Ok(panels);
+    }
+    let trusted = approvers::load()?;
+    Ok(panels.into_iter().map(|panel| panel.with_keys(&trusted)).collect())
+}
+
+/// As [`verify_under`], with the host's own rules.
 pub fn verify(
     document: &Document,
     command: Option<&Resolved>,
     account: &Account,
     policy: &Policy,
 ) -> Result<Approval> {
-    let request = document.request();
-    let approval =
-        Approval::verify(document, &approvers::load()?, policy.quorum, identity::wall_time()?)?;
-    request.check_origin(&identity::host()?, account.name())?;
-    let ask = match (command, &request.subject) {
-        (Some(resolved), _) => {
-            request.check_command(&resolved.command).map(|()| Ask::Command(resolved))?
-        }
-        (None, Subject::Window(window)) => Ask::Window(window),
-        (None, Subject::Script(window, words)) => Ask::Script(window, words),
-        (None, _) => {
-            return Err(Kind::Signature.because("this approval is for a command, not for a window"));
-        }
-    };
+    verify_under(document, command, account, &with_policy(policy))
+}
+
+/// Checks that the people whom the rules name approved `command` for `account` on this host. With
+/// no command, the document must ask for a window. This spends nothing, and leaves the input and
+/// files to [`crate::binding::confirm`].
+pub fn verify_under(
+    document: &Document,
+    command: Option<&Resolved>,
+    account: &Account,
+    config: &Config,
+) -> Result<Approval> {
+    let (request, trusted, now) = (document.request(), approvers::load()?, identity::wall_time()?);
+    let origin = request.check_origin(&identity::host()?, account.name());
+    let ask = origin.and_then(|()| Ask::of(request, command));
+    // A rejection or an expiry is the first thing to hear of.
+    let ask = ask.or_else(|error| Approval::verify(document, &trusted, 1, now).and(Err(error)))?;
+    let demands = demands::of(ask, request.facts(), account, config)?;
+    let approval = Approval::verify_demands(document, &trusted, demands, now)?;
     let mut found = match request.version() {
         VERSION => warnings_in_version_1(ask, account)?,
         _ => warnings(ask, account)?,

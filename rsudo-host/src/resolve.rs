@@ -1,16 +1,35 @@
 //! What the host's file system says about a command's arguments, and about a pattern's program.
 
-use crate::accounts::Account;
+use crate::accounts::{self, Account};
 use crate::walk::{Sight, Walker};
-use rsudo_core::command::Resolved;
+use rsudo_core::command::{Command, Mode, Resolved};
 use rsudo_core::config::Policy;
 use rsudo_core::pattern::Pattern;
+use rsudo_core::sudo_args::SudoArgs;
 use rsudo_core::warning::{PathArgument, Warning, looks_like_path};
 use rsudo_core::{Kind, Result, pin};
-use rsudo_gate::resolve::{aliases, as_path, bytes, canonical_folder, search};
+use rsudo_gate::resolve::{
+    aliases, as_path, bytes, canonical_folder, search, target_user, working_directory,
+};
 use std::os::unix::ffi::OsStringExt;
 
 pub use rsudo_gate::resolve::{Context, resolve};
+
+/// Stands for the program in a request to edit, whatever name sudo was called by.
+const SUDOEDIT: &[u8] = b"/usr/bin/sudoedit";
+
+/// The command that stands for a call of sudoedit.
+pub fn edit(args: &SudoArgs, account: &Account) -> Result<Resolved> {
+    let command = Command {
+        program: SUDOEDIT.into(),
+        arguments: args.words.clone(),
+        run_as: accounts::run_as(&target_user(args, account)?, args.group.as_deref())?,
+        directory: bytes(&working_directory()?).into(),
+        mode: Mode::Edit,
+        variables: Vec::new(),
+    };
+    Ok(Resolved { command, aliases: Vec::new(), target: SUDOEDIT.into(), replaceable: false })
+}
 
 /// The warnings for a command. The requester and the module both work them out with this.
 pub fn warnings(resolved: &Resolved, account: &Account) -> Result<Vec<Warning>> {

@@ -6,12 +6,14 @@ use crate::hearing::Hearing;
 use crate::prompt::Stack;
 use crate::race::Race;
 use rsudo_core::Result;
+use rsudo_core::request::Request;
 use rsudo_core::time::Timestamp;
 use rsudo_gate::admission::{Admission, lapsed};
 use rsudo_gate::case::Case;
 use rsudo_gate::gate::{self, Caller, Notes, Ruling};
 use rsudo_gate::stages::{Answer, Options, Step};
-use rsudo_host::binding::Copies;
+use rsudo_host::audit::Record;
+use rsudo_host::binding::{Copies, input};
 use rsudo_host::handoff::{self, Handoff, Reply};
 use rsudo_host::process::Environment;
 use rsudo_host::{identity, windows};
@@ -56,6 +58,10 @@ impl Approved {
         if !case.sudo.args.preserved.is_empty() {
             case.sudo.args = forms::reread_arguments()?;
         }
+        if case.needs_spelling_out() {
+            let spelled = forms::spell_out(&case.sudo.args, &case.account, &environment);
+            case.spelled_out = spelled.ok().map(|(resolved, _)| resolved);
+        }
         let mut hearing =
             Hearing { case, errand, terms, environment, form: Form::default(), race, options };
         let (authority, approval, copies) = authority::find(&mut hearing, &mut notes.record)?;
@@ -65,6 +71,7 @@ impl Approved {
                 .with("allowed_by", approval.approvers().join(", "))
                 .with("keys", approval.keys().join(" "))
                 .maybe("reason", approval.request().reason.as_ref());
+            record = describe(approval.request(), record);
         }
         Ok(Self {
             admission: Admission::record(hearing.case, authority, &record)?,
@@ -107,4 +114,22 @@ impl Approved {
     fn reply(&self, reply: Reply) {
         self.handoff.iter().for_each(|handoff| handoff.answer(reply));
     }
+}
+
+/// What the approver had to weigh besides the command line, by which `suggest` tells routine ones.
+fn describe(request: &Request, record: Record) -> Record {
+    let or_none = |words: Vec<&str>| if words.is_empty() { "none".into() } else { words.join(" ") };
+    let facts = request.facts();
+    let content = [
+        ("input", facts.map_or_else(input::is_offered, |it| it.input.is_some())),
+        ("files", facts.is_some_and(|it| !it.files.is_empty())),
+        (
+            "variables",
+            facts.is_some_and(|it| !it.preserved.is_empty() || !it.environment.is_empty()),
+        ),
+    ];
+    let content = content.into_iter().filter_map(|(name, has)| has.then_some(name));
+    record
+        .with("warnings", or_none(request.warnings.iter().map(|warning| warning.code()).collect()))
+        .with("content", or_none(content.collect()))
 }

@@ -44,7 +44,9 @@ pub fn find(case: &mut Hearing, record: &mut Record) -> Ruling<Found> {
             check_may_be_approved(case)?;
             foresight::check(case)?;
             let script = document.request().script().map(|_| script(case)).transpose()?;
-            redeem(case, &document, script, || content::confirm_presented(case, &document))
+            redeem(case, &document, script, |approval| {
+                content::confirm_presented(case, &document, approval)
+            })
         }
         (Task::Request(window), Call::Validate) => ask(case, Ask::Window(window), None, record),
         (Task::Script(window, words), Call::Validate) => {
@@ -76,7 +78,7 @@ fn ask_for_the_call(case: &mut Hearing, record: &mut Record) -> Ruling<Found> {
     match case.sudo.command() {
         Some(resolved) => ask(case, Ask::Command(resolved), None, record),
         None => {
-            let (script, window) = (script(case)?, short_window(&case.config.policy));
+            let (script, window) = (script(case)?, short_window(&case.account, &case.config)?);
             ask(case, Ask::Script(&window, &script.words.clone()), Some(script), record)
         }
     }
@@ -109,7 +111,7 @@ fn ask_and_redeem(
     if *document.request() != own.request {
         return Err(Kind::Signature.because("the server's answer is for another request").into());
     }
-    let found = redeem(case, &document, script, || {
+    let found = redeem(case, &document, script, |_| {
         case.race.approval_won()?;
         Ok(own.confirm(case)?)
     })?;
@@ -126,7 +128,8 @@ fn check_may_be_approved(case: &Hearing) -> Result<()> {
             .because("only enrolled users can use approvals")
             .remedy(format!("Ask an administrator to run: rsudo-grant enroll {user}")));
     }
-    check_ceiling(&case.sudo.call, case.sudo.process.terminal.is_some(), &case.config.policy)
+    check_ceiling(&case.sudo.call, case.sudo.process.terminal.is_some(), &case.config.policy)?;
+    case.rules()?.check_not_denied()
 }
 
 /// Verifies an approval against this call, has its content confirmed, and only then spends it.
@@ -134,10 +137,10 @@ fn redeem(
     case: &Hearing,
     document: &Document,
     script: Option<Script>,
-    confirm: impl FnOnce() -> Ruling<Copies>,
+    confirm: impl FnOnce(&Approval) -> Ruling<Copies>,
 ) -> Ruling<Found> {
     let command = case.sudo.command();
-    let approval = requests::verify(document, command, &case.account, &case.config.policy)?;
+    let approval = requests::verify_under(document, command, &case.account, &case.config)?;
     let id = approval.request().id();
     windows::check_not_called_off(&id)?;
     let grant = match &script {
@@ -154,7 +157,7 @@ fn redeem(
             .remedy("Make a new request")
             .into());
     }
-    let copies = confirm()?;
+    let copies = confirm(&approval)?;
     spent::spend(&approval, identity::wall_time()?)?;
     if let Some(grant) = &grant {
         windows::open_approved(grant, &approval, &case.config)?;

@@ -2,6 +2,7 @@
 
 use crate::hearing::Hearing;
 use crate::signals::Signals;
+use rsudo_core::approval::Approval;
 use rsudo_core::command::Resolved;
 use rsudo_core::content::Content;
 use rsudo_core::document::Document;
@@ -11,6 +12,7 @@ use rsudo_core::{Result, usage};
 use rsudo_gate::gate::Ruling;
 use rsudo_host::binding::input::{self, Patience};
 use rsudo_host::binding::{self, Approved, Copies, Scene, Use};
+use rsudo_host::demands;
 use rsudo_host::identity::random;
 use rsudo_host::requests::{self, Ask};
 use std::os::fd::AsFd;
@@ -24,8 +26,9 @@ pub struct Own {
 
 impl Own {
     pub fn make(case: &Hearing, ask: Ask, signals: &Signals) -> Ruling<Self> {
-        let (policy, reason) = (&case.config.policy, case.sudo.reason.clone());
-        let make = || requests::make(ask, &case.account, policy, reason, case.timeout());
+        let reason = case.sudo.reason.clone();
+        let make =
+            || requests::make_under(ask, &case.account, &case.config, reason, case.timeout());
         let Ask::Command(resolved) = ask else {
             return Ok(Self {
                 request: make()?,
@@ -49,6 +52,7 @@ impl Own {
         let scene = scene(case, resolved);
         let content =
             binding::bind(&mut request, &scene, input, &case.terms.pins, hidden, Use::Now)?;
+        demands::of(ask, request.facts(), &case.account, &case.config)?;
         Ok(Self { request, content, hidden })
     }
 
@@ -63,10 +67,17 @@ impl Own {
 }
 
 /// For an approval that `rsudo` presents.
-pub fn confirm_presented(case: &Hearing, document: &Document) -> Ruling<Copies> {
+pub fn confirm_presented(
+    case: &Hearing,
+    document: &Document,
+    approval: &Approval,
+) -> Ruling<Copies> {
     let Some(resolved) = case.sudo.command() else { return Ok(Copies::default()) };
     let scene = scene(case, resolved);
-    let Some(facts) = document.request().facts() else {
+    // A request that says nothing of content is open to any, unless all of it must be seen.
+    let must_be_seen = approval.demands().is_some_and(|it| it.must_be_seen_by.is_some());
+    let nothing = Facts::default();
+    let Some(facts) = document.request().facts().or(must_be_seen.then_some(&nothing)) else {
         return Ok(binding::confirm_without_facts(&scene).map(|()| Copies::default())?);
     };
     let approved = Approved { facts, content: document.content()?, hidden: case.terms.salt };

@@ -7,15 +7,13 @@ use rsudo_core::text::{Bytes, excerpt, quote};
 use rsudo_core::warning::Warning;
 use rsudo_core::{Error, Kind, Result};
 use rsudo_gate::call::resolve_here;
-use rsudo_gate::resolve::{as_path, bytes, target_user, working_directory};
+use rsudo_gate::resolve::as_path;
 use rsudo_gate::walk::{Found, Sight, Walker};
-use rsudo_host::accounts::{self, Account};
+use rsudo_host::accounts::Account;
 use rsudo_host::binding::{Passed, absolute};
 use rsudo_host::process::{self, Environment};
+use rsudo_host::resolve;
 use std::os::unix::ffi::OsStringExt;
-
-/// Stands for the program in a request to edit, whatever name sudo was called by.
-const SUDOEDIT: &[u8] = b"/usr/bin/sudoedit";
 
 /// What a form adds to its command.
 #[derive(Default)]
@@ -75,15 +73,7 @@ fn edit(args: &SudoArgs, account: &Account, environment: &Environment) -> Result
             return Err(unclear(&format!("{name} holds --"), "Take it out"));
         }
     }
-    let command = Command {
-        program: SUDOEDIT.into(),
-        arguments: args.words.clone(),
-        run_as: accounts::run_as(&target_user(args, account)?, args.group.as_deref())?,
-        directory: bytes(&working_directory()?).into(),
-        mode: Mode::Edit,
-        variables: Vec::new(),
-    };
-    Ok(Resolved { command, aliases: Vec::new(), target: SUDOEDIT.into(), replaceable: false })
+    resolve::edit(args, account)
 }
 
 fn passed(args: &SudoArgs, environment: &Environment) -> Result<Passed> {

@@ -11,6 +11,7 @@ use rsudo_gate::case::Case;
 use rsudo_gate::stages::Options;
 use rsudo_host::handoff::{Errand, Terms};
 use rsudo_host::process::Environment;
+use rsudo_host::requests;
 use std::ops::Deref;
 
 pub struct Hearing<'a> {
@@ -32,8 +33,8 @@ impl Hearing<'_> {
     }
 
     /// Whose approvals the server is to wait for.
-    pub fn panels(&self, _request: &Request) -> Result<Vec<Panel>> {
-        Ok(vec![Panel::anyone(self.config.policy.quorum)])
+    pub fn panels(&self, request: &Request) -> Result<Vec<Panel>> {
+        requests::panels(request, self.sudo.command(), &self.account, &self.config)
     }
 
     /// Progress, as opposed to a refusal.

@@ -15,7 +15,6 @@ mod foresight;
 mod forms;
 mod hearing;
 #[allow(unsafe_code)]
-#[path = "../../pam_rsudo/src/no_backtrace.rs"]
 mod no_backtrace;
 #[allow(unsafe_code)]
 mod prompt;

@@ -1,6 +1,7 @@
 //! The process that a script's window is tied to.
 
-use rsudo_core::config::Policy;
+use rsudo_core::config::Config;
+use rsudo_core::demands::Demands;
 use rsudo_core::grant::Holder;
 use rsudo_core::pattern::Pattern;
 use rsudo_core::request::Window;
@@ -8,6 +9,7 @@ use rsudo_core::text::{Bytes, number};
 use rsudo_core::time::Duration;
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::Account;
+use rsudo_host::demands;
 use rsudo_host::process::{Process, read_list, read_proc};
 
 /// As long as sudo's own cache lasts on Debian, which is what scripts count on.
@@ -49,12 +51,11 @@ impl Script {
 }
 
 /// What `sudo -v` asks for.
-pub fn short_window(policy: &Policy) -> Window {
-    Window {
-        duration: DURATION.min(policy.max_grant),
-        commands: vec![Pattern::any()],
-        run_as: None,
-    }
+pub fn short_window(account: &Account, config: &Config) -> Result<Window> {
+    let commands = vec![Pattern::any()];
+    let parts = demands::parts(&commands, None, Some(account), config)?;
+    let longest = Demands::new(config, account.name(), &parts).max_grant;
+    Ok(Window { duration: DURATION.min(longest), commands, run_as: None })
 }
 
 fn read(process: &Process, file: &str) -> Option<String> {

@@ -4,9 +4,10 @@ use crate::cli::Asking;
 use crate::output::Voice;
 use crate::sudo;
 use rsudo_core::command::Resolved;
-use rsudo_core::config::Policy;
-use rsudo_core::decision::{Call, Facts, Verdict, check_ceiling, decide};
+use rsudo_core::config::Config;
+use rsudo_core::decision::{Call, Facts, Verdict, check_ceiling, decide_by};
 use rsudo_core::grant::{Grant, check_reason};
+use rsudo_core::rule::Applicable;
 use rsudo_core::text::{quote, shell_quote};
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::Account;
@@ -40,7 +41,7 @@ impl Caller {
     }
 
     /// Whether a command is neither covered already nor beyond what a person may approve.
-    pub fn needs_approval(&self, resolved: &Resolved, policy: &Policy) -> Result<bool> {
+    pub fn needs_approval(&self, resolved: &Resolved, config: &Config) -> Result<bool> {
         let facts = Facts {
             user: self.account.name(),
             enrolled: self.standing.enrolled,
@@ -49,7 +50,8 @@ impl Caller {
             grants: &self.live_grants()?,
             lapsed: None,
         };
-        Ok(matches!(decide(&facts, policy), Verdict::NeedsApproval(_)))
+        let rules = Applicable::to_call(config, &self.account, Some(resolved), true)?;
+        Ok(matches!(decide_by(&facts, &config.policy, &rules), Verdict::NeedsApproval(_)))
     }
 
     pub fn check_sudo_can_start(&self) -> Result<()> {
@@ -69,7 +71,7 @@ impl Caller {
         }
         if !self.standing.enrolled {
             // On a host that is not set up, enrolling is not the next step.
-            identity::host()?;
+            sudo::host()?;
             let name = self.account.name();
             return Err(Kind::Refused.because(format!("{} is not enrolled", quote(name))).remedy(
                 format!("Ask an administrator to run: rsudo-grant enroll {}", shell_quote(name)),
@@ -79,20 +81,21 @@ impl Caller {
     }
 
     /// What must hold for an approval to be redeemed, sudoers aside.
-    pub fn check_may_be_approved(&self, ask: Option<&Resolved>, policy: &Policy) -> Result<()> {
+    pub fn check_may_be_approved(&self, ask: Option<&Resolved>, config: &Config) -> Result<()> {
         self.check_sudo_can_start()?;
         self.check_enrolled()?;
         let call = ask.cloned().map_or(Call::Validate, Call::Run);
-        check_ceiling(&call, policy.require_tty && has_terminal()?, policy)
+        check_ceiling(&call, config.policy.require_tty && has_terminal()?, &config.policy)
     }
 
     /// Everything that can be known before an approver is troubled.
-    pub fn check_worth_asking(&self, ask: Ask, policy: &Policy, voice: Voice) -> Result<()> {
-        let Ask::Command(resolved) = ask else { return self.check_may_be_approved(None, policy) };
-        self.check_may_be_approved(Some(resolved), policy)?;
+    pub fn check_worth_asking(&self, ask: Ask, config: &Config, voice: Voice) -> Result<()> {
+        let Ask::Command(resolved) = ask else { return self.check_may_be_approved(None, config) };
+        self.check_may_be_approved(Some(resolved), config)?;
         sudo::check_sudoers(&resolved.command)?;
         // No sudo can be asked about variables beforehand.
-        if !resolved.command.variables.is_empty() && policy.sudoers_rule.contains("NOSETENV") {
+        if !resolved.command.variables.is_empty() && config.policy.sudoers_rule.contains("NOSETENV")
+        {
             voice.tell(
                 "sudoers will refuse any variable that is not in env_keep or env_check. \
                  To pass another, ask for: env NAME=value COMMAND",

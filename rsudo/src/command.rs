@@ -40,8 +40,7 @@ pub fn run(asking: &Asking, run: &Run, voice: Voice) -> Result<Exit> {
         ..Sudo::new(Task::Run, voice)
     };
     // In every other case the module has the answer at hand, and will record it.
-    let policy = &settings.config.policy;
-    if caller.needs_approval(&resolved, policy)? {
+    if caller.needs_approval(&resolved, &settings.config)? {
         match Route::find(&settings) {
             Route::OwnKey => match live::ask(petition)? {
                 live::Answer::Approved(document) => {
@@ -52,7 +51,7 @@ pub fn run(asking: &Asking, run: &Run, voice: Voice) -> Result<Exit> {
             },
             // The module consults sudoers itself, but only about a plain command.
             Route::Host if command.mode != Mode::Direct || !command.variables.is_empty() => {
-                caller.check_worth_asking(ask, policy, voice)?;
+                caller.check_worth_asking(ask, &settings.config, voice)?;
             }
             Route::Host | Route::None => {}
         }

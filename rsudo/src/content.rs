@@ -18,6 +18,7 @@ use rsudo_core::usage::{self, after_equals};
 use rsudo_core::{Kind, Result};
 use rsudo_host::binding::input::{self, Patience};
 use rsudo_host::binding::{self, Passed, Scene, Use, absolute};
+use rsudo_host::demands;
 use rsudo_host::handoff::{HIDE_VARIABLE, Terms};
 use rsudo_host::identity::random;
 use rsudo_host::requests::{self, Ask};
@@ -79,10 +80,11 @@ impl Petition<'_> {
     /// Makes the request with all that it binds, and signs it with the user's own key.
     pub fn sign(&self, lifetime: Duration, when: Use) -> Result<(Document, PrivateKey)> {
         let Self { ask, terms, asking, caller, settings, voice } = *self;
-        let (account, policy) = (&caller.account, &settings.config.policy);
-        caller.check_worth_asking(ask, policy, voice)?;
+        let (account, config) = (&caller.account, &settings.config);
+        caller.check_worth_asking(ask, config, voice)?;
+        let demands = demands::of(ask, None, account, config)?;
         let (reason, key) = (caller::reason(asking)?, key::load_or_make(settings, voice)?);
-        let make = || requests::make(ask, account, policy, reason, lifetime);
+        let make = || requests::make_under(ask, account, config, reason, lifetime);
         let Ask::Command(resolved) = ask else { return Ok((Document::sign(make()?, &key)?, key)) };
 
         let patience = Patience {
@@ -98,7 +100,10 @@ impl Petition<'_> {
             terms.hide || settings.config.hide_input || usage::takes_password(&resolved.command);
         let hidden = hides.then(|| salt(&key, &request)).transpose()?;
         let scene = Scene { resolved, account, passed: &Passed::default() };
+        // Such a request cannot be left open to later input.
+        let when = if demands.must_be_seen_by.is_some() { Use::Now } else { when };
         let content = binding::bind(&mut request, &scene, input, &terms.pins, hidden, when)?;
+        demands.check_seen(request.facts())?;
         Ok((Document::sign_with(request, content.attachments(), &key)?, key))
     }
 }

@@ -51,7 +51,9 @@ pub fn ask(petition: Petition) -> Result<Answer> {
 
 pub fn submit(petition: Petition, document: &Document, key: PrivateKey) -> Result<Answer> {
     let Petition { ask, caller, settings, voice, .. } = petition;
-    let (account, policy) = (&caller.account, &settings.config.policy);
+    let (account, config) = (&caller.account, &settings.config);
+    let command = if let Ask::Command(resolved) = ask { Some(resolved) } else { None };
+    let panels = requests::panels(document.request(), command, account, config)?;
     let server = settings.server()?;
     voice.detail(|| format!("asking {} with your own key", server.url()));
     let client = Client::new(server, key);
@@ -59,7 +61,7 @@ pub fn submit(petition: Petition, document: &Document, key: PrivateKey) -> Resul
         let signals = Signals::hold(INTERRUPTS, SfdFlags::SFD_NONBLOCK);
         let signals = signals.map_err(failed("watch for", "signals"))?;
         let report = |progress| report(progress, document.request(), voice);
-        rsudo::ask(&client, document, policy.quorum, signals.wait(), report).await
+        rsudo::ask_panels(&client, document, &panels, signals.wait(), report).await
     })?;
     let mut answer = match waited {
         Waited::Answered(answer) => answer,
@@ -74,8 +76,7 @@ pub fn submit(petition: Petition, document: &Document, key: PrivateKey) -> Resul
     if answer.request() != document.request() {
         return Err(Kind::Signature.because("the server's answer is for another request"));
     }
-    let command = if let Ask::Command(resolved) = ask { Some(resolved) } else { None };
-    let approval = requests::verify(&answer, command, account, policy)?;
+    let approval = requests::verify_under(&answer, command, account, config)?;
     voice.tell(format_args!("approved by {}", quote_words(approval.approvers())));
     answer.attach(document.content()?.attachments())?;
     Ok(Answer::Approved(answer))

@@ -5,16 +5,16 @@ use crate::cli::{Asking, Run};
 use crate::invocation::Invocation;
 use crate::output::Voice;
 use crate::script::Script;
-use crate::sudo::Sudo;
+use crate::sudo::{self, Sudo};
 use crate::{Exit, content, token, window};
 use rsudo_core::document::Document;
-use rsudo_core::facts::Binding;
+use rsudo_core::facts::{Binding, Facts};
 use rsudo_core::request::Subject;
 use rsudo_core::text::quote_words;
 use rsudo_core::{Kind, Result};
 use rsudo_host::binding::input;
 use rsudo_host::handoff::Task;
-use rsudo_host::{identity, requests};
+use rsudo_host::requests;
 use std::ffi::OsStr;
 
 /// This path is timed against plain sudo. It starts only the one process, and reads no user file
@@ -22,10 +22,10 @@ use std::ffi::OsStr;
 pub fn run(token: &OsStr, asking: &Asking, run: &Run, voice: Voice) -> Result<Exit> {
     let document = Document::parse(&token::read(token)?)?;
     let (request, loaded) = (document.request(), rsudo_host::config::load());
-    let (caller, policy) = (Caller::current()?, &loaded.sound()?.policy);
+    let (caller, config) = (Caller::current()?, loaded.sound()?);
     let account = &caller.account;
     // Another host's program or run-as user may not exist here, which is not the thing to report.
-    request.check_origin(&identity::host()?, account.name())?;
+    request.check_origin(&sudo::host()?, account.name())?;
     let resolved = match &request.subject {
         Subject::Command(_) | Subject::Detailed(..) if asking.json => {
             return Err(Kind::Usage.because("--json is for a window, and this is a command"));
@@ -44,12 +44,16 @@ pub fn run(token: &OsStr, asking: &Asking, run: &Run, voice: Voice) -> Result<Ex
                 .remedy("Give it to rsudo --signed alone, then use sudo"));
         }
     };
-    let approval = requests::verify(&document, resolved.as_ref(), account, policy)?;
-    caller.check_may_be_approved(resolved.as_ref(), policy)?;
+    let approval = requests::verify_under(&document, resolved.as_ref(), account, config)?;
+    caller.check_may_be_approved(resolved.as_ref(), config)?;
     voice.detail(|| {
         format!("request {} is approved by {}", request.id(), quote_words(approval.approvers()))
     });
     let input = request.facts().map(|facts| facts.input);
+    let has_no_input = resolved.is_some() && input.flatten().is_none();
+    if let Some(demands) = approval.demands().filter(|_| has_no_input && input::is_offered()) {
+        demands.check_seen(Some(&Facts { input: Some(Binding::Unseen), ..Facts::default() }))?;
+    }
     if matches!(input, Some(None | Some(Binding::Shown { .. }))) && input::is_offered() {
         voice
             .tell("the command gets the input that was approved, and none of what is piped in now");

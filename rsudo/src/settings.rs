@@ -30,7 +30,7 @@ pub fn home() -> Result<PathBuf> {
 
 impl Settings {
     pub fn load(voice: Voice) -> Result<Self> {
-        let config = rsudo_host::config::load().sound()?.clone();
+        let config = rsudo_host::config::load().into_sound()?;
         let system_names_server = config.server.url.is_some();
         let mut settings = Self { config, home: home()?, system_names_server };
         let path = settings.home.join(USER_CONFIG);

@@ -30,7 +30,6 @@ pub fn request(request: Request, voice: Voice) -> Result<Exit> {
         return Err(Kind::Usage.because("--output goes with --ssr"));
     }
     let (settings, caller) = (Settings::load(voice)?, Caller::current()?);
-    let policy = &settings.config.policy;
     let patterns = if patterns.is_empty() { vec![Pattern::any()] } else { patterns };
     let target = asking.user.as_deref().map(accounts::find_user).transpose()?;
     let window = Window {
@@ -44,11 +43,11 @@ pub fn request(request: Request, voice: Voice) -> Result<Exit> {
     if asking.ssr {
         return offline::make(petition);
     }
-    caller.check_worth_asking(ask, policy, voice)?;
+    caller.check_worth_asking(ask, &settings.config, voice)?;
     let (reason, timeout) = (caller::reason(asking)?, settings.timeout(asking.timeout));
     // A trial run, since a window that is out of bounds deserves a better word than the module's
     // refusal to read its errand.
-    requests::make(ask, &caller.account, policy, reason.clone(), timeout)?;
+    requests::make_under(ask, &caller.account, &settings.config, reason.clone(), timeout)?;
     let task = match Route::find(&settings) {
         Route::Host if script.is_some() => Task::Script(window, words.clone()),
         Route::Host => Task::Request(window),

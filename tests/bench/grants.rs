@@ -48,6 +48,32 @@ pub fn many_grants(host: &Host) {
     not_gated(host, &carol, "10,000 grants");
 }
 
+/// The last of 1,000 rules is about the call, and the others are about bob or about its program.
+pub fn many_rules(host: &Host) {
+    const FILE: &str = "/etc/rsudo.d/rules.toml";
+    let (bob, _) = people(host);
+    let rule = |n| match n % 3 {
+        _ if n == 999 => "users = ['bob']\ncommands = ['/usr/bin/true']".to_owned(),
+        0 => format!("users = ['user{n}']\ncommands = ['/usr/bin/true ...']"),
+        1 => format!("users = ['bob']\ncommands = ['/usr/bin/tool{n} ...']"),
+        _ => format!("users = ['%group{n}']\ncommands = ['/usr/bin/systemctl restart app{n}-*']"),
+    };
+    let keys =
+        "run_as = ['root']\naction = 'approve'\napprovers = ['*@ops.example.com']\nquorum = 2";
+    host.write(
+        "/etc/rules",
+        (0..1000).map(|n| format!("[[rule]]\n{}\n{keys}\n", rule(n))).collect::<String>(),
+    );
+    host.write("/etc/no-rules", "");
+    // By a link, since moving the file would make its digest stale.
+    let run = |target: &str| {
+        let _ = std::fs::remove_file(FILE);
+        std::os::unix::fs::symlink(target, FILE).unwrap();
+        time(&bob, &SUDO_TRUE)
+    };
+    compare(|| run("/etc/rules"), || run("/etc/no-rules")).report(host, "1,000 rules / none", 1.03);
+}
+
 /// bob holds a grant. carol is not gated, and NOPASSWD makes hers the quickest sudo there is.
 fn people(host: &Host) -> (User, User) {
     let people = (host.enrolled("bob"), host.user("carol"));

@@ -25,6 +25,7 @@ const BENCHMARKS: &[Benchmark] = &[
     Benchmark { name: "size", sudos: &[Sudo::Classic], run: grants::size },
     Benchmark { name: "one-grant", sudos: &Sudo::ALL, run: grants::one_grant },
     Benchmark { name: "many-grants", sudos: &Sudo::ALL, run: grants::many_grants },
+    Benchmark { name: "rules", sudos: &Sudo::ALL, run: grants::many_rules },
     Benchmark { name: "watch", sudos: &[Sudo::Classic], run: service::watch },
     Benchmark { name: "signed", sudos: &Sudo::ALL, run: approvals::signed },
     Benchmark { name: "live", sudos: &Sudo::ALL, run: approvals::live },

@@ -19,6 +19,7 @@ pub enum Value {
 
 pub struct Key {
     pub name: &'static str,
+    #[cfg(feature = "tools")]
     get: fn(&Config) -> Value,
     set: fn(&mut Config, &Value) -> Result<()>,
 }
@@ -28,13 +29,14 @@ macro_rules! key {
     ($name:literal, $($field:ident).+, $read:expr, $show:expr) => {
         Key {
             name: $name,
+            #[cfg(feature = "tools")]
             get: |config| $show(config.$($field).+.clone()),
             set: |config, value| $read(value).map(|value| config.$($field).+ = value),
         }
     };
 }
 
-pub const KEYS: [Key; 16] = [
+pub const KEYS: [Key; 19] = [
     key!("server.url", server.url, |v| url(v, &["https://", "unix:/"]), show_optional),
     key!("server.ca_cert", server.ca_cert, |v| path(v).map(Some), show_optional),
     key!("server.proxy", server.proxy, |v| url(v, &["http://", "https://"]), show_optional),
@@ -47,13 +49,17 @@ pub const KEYS: [Key; 16] = [
     key!("policy.sudoers_rule", policy.sudoers_rule, line, Value::Text),
     key!("policy.wait_non_interactive", policy.wait_non_interactive, flag, Value::Flag),
     key!("policy.hide_input", hide_input, flag, Value::Flag),
+    key!("policy.self_approval", self_approval, flag, Value::Flag),
+    key!("policy.require_seen", require_seen, flag, Value::Flag),
     key!("audit.log_file", audit.log_file, path, Value::Text),
     key!("audit.syslog", audit.syslog, flag, Value::Flag),
+    key!("audit.record_sessions", record_sessions, flag, Value::Flag),
     key!("client.key_file", key_file, home_path, Value::Text),
     key!("request.default_timeout", default_timeout, timeout, |d: Duration| Value::Number(d.0)),
 ];
 
 impl Key {
+    #[cfg(feature = "tools")]
     pub fn value(&self, config: &Config) -> Value {
         (self.get)(config)
     }
@@ -68,10 +74,14 @@ impl Key {
     }
 
     pub fn protected_error(&self) -> Error {
-        Kind::Usage
-            .because(format!("{} is protected: a user's file cannot set it", self.name))
-            .remedy("An administrator can set it in /etc/rsudo/config.toml")
+        protected(self.name)
     }
+}
+
+pub(super) fn protected(name: &str) -> Error {
+    Kind::Usage
+        .because(format!("{name} is protected: a user's file cannot set it"))
+        .remedy("An administrator can set it in /etc/rsudo/config.toml")
 }
 
 /// Finds `section.key`, or names the nearest key that exists.
@@ -122,11 +132,11 @@ impl Value {
     }
 }
 
-fn expected<T>(what: &str) -> Result<T> {
+pub(super) fn expected<T>(what: &str) -> Result<T> {
     Err(Kind::Usage.because(format!("expected {what}")))
 }
 
-fn line(value: &Value) -> Result<String> {
+pub(super) fn line(value: &Value) -> Result<String> {
     match value {
         Value::Text(text) if !text.contains(|c: char| c.is_control() || c == '\u{fffd}') => {
             Ok(text.clone())
@@ -153,18 +163,18 @@ fn url(value: &Value, schemes: &[&str]) -> Result<Option<String>> {
     }
 }
 
-fn flag(value: &Value) -> Result<bool> {
+pub(super) fn flag(value: &Value) -> Result<bool> {
     if let Value::Flag(flag) = value { Ok(*flag) } else { expected("true or false") }
 }
 
-fn quorum(value: &Value) -> Result<usize> {
+pub(super) fn quorum(value: &Value) -> Result<usize> {
     match value {
         Value::Number(n) if (1..=MAX_DECISIONS as u64).contains(n) => Ok(*n as usize),
         _ => expected(&format!("a number from 1 to {MAX_DECISIONS}")),
     }
 }
 
-fn duration(value: &Value) -> Result<Duration> {
+pub(super) fn duration(value: &Value) -> Result<Duration> {
     if let Value::Text(text) = value { text.parse() } else { expected("a duration like \"12h\"") }
 }
 
@@ -175,14 +185,14 @@ fn timeout(value: &Value) -> Result<Duration> {
     }
 }
 
-fn list(value: &Value) -> Result<&[String]> {
+pub(super) fn list(value: &Value) -> Result<&[String]> {
     match value {
         Value::List(items) if !items.iter().any(|item| item.contains('\u{fffd}')) => Ok(items),
         _ => expected("a list of UTF-8 text like [\"a\", \"b\"]"),
     }
 }
 
-fn patterns(value: &Value) -> Result<Vec<Pattern>> {
+pub(super) fn patterns(value: &Value) -> Result<Vec<Pattern>> {
     list(value)?.iter().map(|item| item.parse()).collect()
 }
 
@@ -196,10 +206,12 @@ fn groups(value: &Value) -> Result<Vec<String>> {
     Ok(names.to_vec())
 }
 
+#[cfg(feature = "tools")]
 fn show_optional(text: Option<String>) -> Value {
     text.map_or(Value::None, Value::Text)
 }
 
+#[cfg(feature = "tools")]
 fn show_patterns(patterns: Vec<Pattern>) -> Value {
     Value::List(patterns.iter().map(Pattern::to_string).collect())
 }

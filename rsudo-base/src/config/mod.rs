@@ -1,15 +1,18 @@
 //! Layered configuration: defaults, then each file in turn, key by key.
 
 mod keys;
+mod rules;
 mod settings;
 
 pub use keys::{KEYS, Key, Value, find_key};
+pub use rules::Rules;
 pub use settings::{Audit, Config, MAX_DECISIONS, Policy, Server};
 
 use crate::{Error, Kind, insert_in_order, text};
+use std::ops::Range;
 use toml::de::{DeTable, DeValue};
 
-/// Every gated sudo parses these files, which takes many times their size in memory.
+/// A gated sudo may have to parse these files, which takes many times their size in memory.
 pub const MAX_FILE_BYTES: usize = 256 * 1024;
 
 /// Whose file a layer is.
@@ -31,14 +34,26 @@ impl Config {
     /// Lays a file over this configuration. Every key that can be read is applied even if others
     /// cannot, so that one mistake does not hide who the administrators are.
     pub fn merge(&mut self, path: &str, contents: &[u8], owner: Owner) -> Findings {
+        self.merge_and_digest(path, contents, owner).0
+    }
+
+    /// Also gives the file in the form that [`Self::merge_digest`] reads: its rules, each ending in
+    /// a NUL, and then its settings. That is whole only if nothing was found wrong.
+    pub fn merge_and_digest(
+        &mut self,
+        path: &str,
+        contents: &[u8],
+        owner: Owner,
+    ) -> (Findings, String) {
         let mut findings = Findings::default();
         if contents.len() > MAX_FILE_BYTES {
             findings.errors.push(Kind::Usage.because("the file is larger than 256 KiB").at(path));
-            return findings;
+            return (findings, String::new());
         }
         let text = text::decode(contents);
         let newlines: Vec<_> = text.match_indices('\n').map(|(offset, _)| offset).collect();
-        let place = |offset| format!("{path}:{}", newlines.partition_point(|at| *at < offset) + 1);
+        let line = |offset| newlines.partition_point(|at| *at < offset) + 1;
+        let place = |offset| format!("{path}:{}", line(offset));
         let (mut root, syntax_errors) = DeTable::parse_recoverable(&text);
         let readable;
         if !syntax_errors.is_empty() {
@@ -49,32 +64,84 @@ impl Config {
             let offset = error.span().map_or(0, |span| span.start);
             findings.errors.push(Kind::Usage.because(error.message()).at(place(offset)));
         }
-        for (name, offset, value) in entries(root.get_ref()) {
-            let outcome = match find_key(&name) {
-                _ if name == "version" => check_version(value),
-                Ok(key) if owner == Owner::User && key.is_protected() => {
-                    findings.ignored.push(key.protected_error().at(place(offset)));
+        let (mut rules, mut settings) = (String::new(), String::new());
+        for (name, offset, span, value) in entries(root.get_ref()) {
+            let outcome = match (name.as_str(), value.as_array()) {
+                ("version", _) => check_version(value),
+                ("rule", _) if owner == Owner::User => {
+                    findings.ignored.push(keys::protected("rule").at(place(offset)));
                     continue;
                 }
-                Ok(key) => self.set(key, &Value::from_toml(value), path),
-                Err(error) => Err(error),
+                ("rule", Some(tables)) => {
+                    for table in tables {
+                        let start = table.span().start;
+                        let kept = match table.get_ref().as_table() {
+                            Some(table) => rules::keep(table, &text, line(start), &mut rules),
+                            None => Err((start, not_rules())),
+                        };
+                        findings.errors.extend(kept.err().map(|(at, error)| error.at(place(at))));
+                    }
+                    continue;
+                }
+                ("rule", None) => Err(not_rules()),
+                _ => match find_key(&name) {
+                    Ok(key) if owner == Owner::User && key.is_protected() => {
+                        findings.ignored.push(key.protected_error().at(place(offset)));
+                        continue;
+                    }
+                    Ok(key) => self.set_at(key, &Value::from_toml(value), path, line(offset)),
+                    Err(error) => Err(error),
+                },
             };
+            restate(&mut settings, &name, span, &text);
             findings.errors.extend(outcome.err().map(|error| error.at(place(offset))));
         }
+        settings.insert_str(0, &rules);
+        self.rules.add(path, rules);
+        (findings, settings)
+    }
+
+    /// Does what merging the file would, without reading its rules. Lines of settings are lost.
+    pub fn merge_digest(&mut self, path: &str, mut digest: String) -> Findings {
+        let settings = digest.rsplit('\0').next().unwrap_or_default();
+        let findings = self.merge(path, settings.as_bytes(), Owner::System);
+        digest.truncate(digest.len() - settings.len());
+        self.rules.add(path, digest);
         findings
     }
 
     /// Sets one key, and remembers where the value came from.
     pub fn set(&mut self, key: &Key, value: &Value, origin: &str) -> crate::Result<()> {
+        self.set_at(key, value, origin, 0)
+    }
+
+    fn set_at(&mut self, key: &Key, value: &Value, origin: &str, line: usize) -> crate::Result<()> {
         key.write(self, value).map_err(|error| error.at(key.name))?;
-        self.origins.push((key.name, origin.to_owned()));
+        self.origins.push((key.name, origin.to_owned(), line));
         Ok(())
     }
 
     /// Where a key's value came from; `None` for a default.
     pub fn origin(&self, name: &str) -> Option<&str> {
-        self.origins.iter().rfind(|(key, _)| *key == name).map(|(_, origin)| origin.as_str())
+        self.place(name).map(|(origin, _)| origin)
     }
+
+    /// The same, with the line.
+    pub fn place(&self, name: &str) -> Option<(&str, usize)> {
+        let (_, origin, line) = self.origins.iter().rfind(|(key, ..)| *key == name)?;
+        Some((origin, *line))
+    }
+}
+
+/// Writes a key again, with its value just as it stands in `text`.
+fn restate(out: &mut String, key: &str, value: Range<usize>, text: &str) {
+    for piece in [key, "=", text.get(value).unwrap_or_default(), "\n"] {
+        out.push_str(piece);
+    }
+}
+
+fn not_rules() -> Error {
+    Kind::Usage.because("start each rule with [[rule]], in two pairs of brackets")
 }
 
 /// The parser gives up at some mistakes. Blanking those lines lets it reach the ones after.
@@ -91,17 +158,21 @@ fn without_broken_lines(text: &str) -> String {
     text
 }
 
-/// Each `section.key` of a file with its offset and value, in the order written.
-fn entries<'a>(root: &'a DeTable<'a>) -> Vec<(String, usize, &'a DeValue<'a>)> {
+/// A name, its offset, and the place and meaning of its value.
+type Entry<'a> = (String, usize, Range<usize>, &'a DeValue<'a>);
+
+/// Each `section.key` of a file, in the order written.
+fn entries<'a>(root: &'a DeTable<'a>) -> Vec<Entry<'a>> {
     let mut entries = Vec::new();
-    let mut add = |entry| insert_in_order(&mut entries, entry, |(_, offset, _)| *offset);
+    let mut add = |entry| insert_in_order(&mut entries, entry, |entry: &Entry| entry.1);
     for (section, value) in root {
         let name = section.get_ref();
-        match value.get_ref().as_table() {
+        match value.get_ref().as_table().filter(|_| name != "rule") {
             Some(table) => table.iter().for_each(|(key, value)| {
-                add((format!("{name}.{}", key.get_ref()), key.span().start, value.get_ref()));
+                let name = format!("{name}.{}", key.get_ref());
+                add((name, key.span().start, value.span(), value.get_ref()));
             }),
-            None => add((name.to_string(), section.span().start, value.get_ref())),
+            None => add((name.to_string(), section.span().start, value.span(), value.get_ref())),
         }
     }
     entries

@@ -1,5 +1,6 @@
 //! What can be configured, and the defaults.
 
+use super::rules::Rules;
 use crate::pattern::Pattern;
 use crate::time::Duration;
 
@@ -42,8 +43,15 @@ pub struct Config {
     pub default_timeout: Duration,
     /// `policy.hide_input`: bind all content without showing any.
     pub hide_input: bool,
-    /// Each key that a file set, with that file, oldest first.
-    pub(super) origins: Vec<(&'static str, String)>,
+    /// `policy.self_approval`: an approver with the requester's name counts.
+    pub self_approval: bool,
+    /// `policy.require_seen`: refuse content that the approver cannot read.
+    pub require_seen: bool,
+    /// `audit.record_sessions`: have sudo record what gated users' commands print.
+    pub record_sessions: bool,
+    pub rules: Rules,
+    /// Each key that a file set, with that file and the line, oldest first.
+    pub(super) origins: Vec<(&'static str, String, usize)>,
 }
 
 impl Default for Config {
@@ -64,6 +72,10 @@ impl Default for Config {
             key_file: "~/.config/rsudo/client.key".into(),
             default_timeout: Duration(300),
             hide_input: false,
+            self_approval: true,
+            require_seen: false,
+            record_sessions: false,
+            rules: Rules::default(),
             origins: Vec::new(),
         }
     }

@@ -2,7 +2,6 @@
 
 use super::{Pattern, Piece, Word, is_plain};
 use crate::command::Command;
-use crate::text::Atom;
 use crate::{Kind, Result};
 
 /// The most patterns in one grant or request.
@@ -17,12 +16,6 @@ pub fn check_list(patterns: &[Pattern]) -> Result<()> {
         return Err(Kind::Usage.because("there can be at most 64 patterns, of 16 KiB together"));
     }
     Ok(())
-}
-
-/// Matches a name against `*` and `?`, with no quoting and no notion of paths.
-pub fn glob_matches(glob: &str, name: &str) -> bool {
-    let pieces = glob.bytes().map(|byte| Atom { byte, quoted: false }.into());
-    Word(pieces.collect()).globs(&Word::literal(name.as_bytes()))
 }
 
 impl Pattern {

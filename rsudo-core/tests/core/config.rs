@@ -18,9 +18,12 @@ password_groups = ["Domain Admins"]
 sudoers_rule = "ALL=(root) /p"
 wait_non_interactive = true
 hide_input = true
+self_approval = false
+require_seen = true
 [audit]
 log_file = "/var/log/other.log"
 syslog = false
+record_sessions = true
 [client]
 key_file = "~/other.key"
 [request]

@@ -15,6 +15,7 @@ mod quorum;
 mod request;
 mod roster;
 mod rsa;
+mod rules;
 mod sudo_args;
 mod sudoers;
 mod support;

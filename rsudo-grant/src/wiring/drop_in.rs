@@ -68,6 +68,8 @@ impl DropIn {
 
         let mut defaults = vec!["timestamp_timeout=0".to_owned()];
         defaults.extend(sudos.has_noninteractive_auth.then(|| "noninteractive_auth".into()));
+        let records = config.record_sessions && !sudos.has_sudo_rs;
+        defaults.extend(records.then(|| "log_output".into()));
         defaults.extend(path_to_pin()?.map(|path| format!("secure_path=\"{path}\"")));
         lines.push(format!("Defaults:{ALIAS} {}", defaults.join(", ")));
         // sudo-rs knows neither of the others, so they are named only where the site names them.

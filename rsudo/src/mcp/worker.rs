@@ -127,7 +127,7 @@ impl Worker<'_> {
         let is_unlimited = caller.live_grants()?.iter().any(|grant| grant.scope.is_unlimited());
         terms.must_be_seen = !is_unlimited && !terms.pins.is_empty();
         let is_covered =
-            !terms.must_be_seen && !caller.needs_approval(&resolved, &settings.config.policy)?;
+            !terms.must_be_seen && !caller.needs_approval(&resolved, &settings.config)?;
         if is_covered || matches!(Route::find(settings), Route::Host) {
             return Ok(self.launch(Some(resolved.command), Task::Run, terms, Some(asking)));
         }
@@ -141,12 +141,12 @@ impl Worker<'_> {
         let mut commands = patterns.iter().map(pin).collect::<Result<Vec<_>>>()?;
         commands.extend(patterns.is_empty().then(Pattern::any));
         let window = Window { duration: duration.parse()?, commands, run_as: None };
-        let (ask, policy) = (Ask::Window(&window), &settings.config.policy);
+        let ask = Ask::Window(&window);
         let Route::Host = Route::find(settings) else {
             return self.ask_with_own_key(ask, &Terms::default(), asking);
         };
         // A window that is out of bounds deserves a better word than an unreadable errand gets.
-        requests::make(ask, &caller.account, policy, None, settings.timeout(None))?;
+        requests::make_under(ask, &caller.account, &settings.config, None, settings.timeout(None))?;
         Ok(self.launch(None, Task::Request(window), Terms::default(), Some(asking)))
     }
 

@@ -51,7 +51,8 @@ fn nothing_is_lost_or_doubled_across_an_outage(host: &Host) {
 fn a_host_that_is_not_registered_queues_nothing(host: &Host) {
     host.enrolled("bob");
     assert!(!host.exists(OUTBOX));
-    let _registered = host.registered();
+    let (mut server, _) = host.registered();
+    server.kill();
     host.grant("30 --user bob");
     assert!(host.read(&format!("{OUTBOX}/current")).contains("\"event\":\"grant\""));
 }

@@ -23,7 +23,7 @@ use std::time::Duration;
 
 /// Many clients give up on a call after 30 seconds, whatever progress is sent.
 const PATIENCE: Duration = Duration::from_secs(20);
-const SKILL: &str = include_str!("../../../../conf/skills/rsudo/SKILL.md");
+const SKILL: &str = include_str!("SKILL.md");
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -1,5 +1,7 @@
 //! Whether this host is sound.
 
+mod rules;
+
 use crate::output::Report;
 use crate::wiring::installation::{self, Sudos};
 use crate::wiring::{RUN_SETUP, authselect, nsswitch, pam, site};
@@ -51,7 +53,7 @@ const MEND_MODE: &str = "Make it a plain file or folder that root owns and nobod
 
 pub fn run() -> Report {
     type Check = fn(&mut Findings, &Config) -> Result<()>;
-    let checks: [(&str, Check); 9] = [
+    let checks: [(&str, Check); 10] = [
         ("wiring", wiring),
         ("sudoers", sudoers_order),
         ("sudoers", denials),
@@ -59,10 +61,11 @@ pub fn run() -> Report {
         ("grants", grants),
         ("enrolled", enrolled),
         ("approvers", approver_keys),
+        ("rules", rules::check),
         ("audit", audit),
         ("server", server),
     ];
-    let loaded = config::load();
+    let loaded = config::load_with_lines();
     let mut findings = Findings { area: "config", ..Findings::default() };
     loaded.errors.iter().for_each(|error| {
         findings.fault(error.clone(), "Mend that file; until then gated users are refused")
@@ -337,6 +340,10 @@ fn approver_keys(findings: &mut Findings, config: &Config) -> Result<()> {
 }
 
 fn audit(findings: &mut Findings, config: &Config) -> Result<()> {
+    if config.record_sessions && Sudos::find()?.has_sudo_rs {
+        let cause = "audit.record_sessions is set, but sudo-rs is installed and records nothing";
+        findings.warning(cause.into(), "Use the original sudo alone, or unset it");
+    }
     let path = Path::new(&config.audit.log_file);
     let is_bad =
         |file: std::fs::Metadata| !file.is_file() || file.uid() != 0 || file.mode() & 0o022 != 0;

@@ -1,0 +1,174 @@
+//! Reads `[[rule]]` tables, and keeps them so that a call can pass over those that are not about it.
+//!
+//! Each rule is kept as `USERS \t WORDS \t LINE \t TOML \0`. The first two are hints: alternatives
+//! that end in `|`, each a list of pieces that the user's name or the command must contain. A hint
+//! only spares the reading of a rule that cannot match.
+
+use super::keys::{Value, duration, expected, flag, line, list, patterns, quorum};
+use crate::command::{Mode, Resolved};
+use crate::rule::{Action, Rule};
+use crate::text::{excerpt, quote};
+use crate::{Error, Kind, Result};
+use toml::de::{DeTable, DeValue};
+
+/// The most patterns for approvers in one rule.
+const MAX_APPROVERS: usize = 64;
+
+/// The rules of each file, with its path, in order.
+#[derive(Clone, Debug, Default)]
+pub struct Rules(Vec<(String, String)>);
+
+impl Rules {
+    pub(super) fn add(&mut self, path: &str, kept: String) {
+        if !kept.is_empty() {
+            self.0.push((path.to_owned(), kept));
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Shows `take` each rule that may be about this user and command, until it says true.
+    pub fn visit(
+        &self,
+        user: Option<&str>,
+        command: Option<&Resolved>,
+        take: &mut dyn FnMut(Rule) -> Result<bool>,
+    ) -> Result<()> {
+        let words = command.filter(|_| !self.is_empty()).and_then(words_of);
+        for (path, kept) in &self.0 {
+            for record in kept.split_terminator('\0') {
+                let mut fields = record.splitn(4, '\t');
+                let mut next = || fields.next().unwrap_or_default();
+                if !may_hold(next(), user) || !may_hold(next(), words.as_deref()) {
+                    continue;
+                }
+                let place = format!("{path}:{}", next());
+                let (table, errors) = DeTable::parse_recoverable(next());
+                if !errors.is_empty() {
+                    return Err(Kind::Refused.because("this rule cannot be read").at(place));
+                }
+                if take(read(table.get_ref(), place).map_err(|(_, error)| error)?)? {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "tools")]
+    pub fn all(&self) -> Result<Vec<Rule>> {
+        let mut all = Vec::new();
+        self.visit(None, None, &mut |rule| {
+            all.push(rule);
+            Ok(false)
+        })?;
+        Ok(all)
+    }
+}
+
+/// All that a pattern is held against, unless the program could be any.
+fn words_of(resolved: &Resolved) -> Option<String> {
+    let mut words = resolved.target.clone();
+    for word in resolved.command.words() {
+        words.push(b' ');
+        words.extend(word);
+    }
+    let is_open =
+        resolved.replaceable || matches!(resolved.command.mode, Mode::Shell | Mode::Login);
+    (!is_open).then(|| String::from_utf8_lossy(&words).into_owned())
+}
+
+fn may_hold(hint: &str, text: Option<&str>) -> bool {
+    let holds = |text: &str, pieces: &str| pieces.split(' ').all(|piece| text.contains(piece));
+    text.is_none_or(|text| hint.split_terminator('|').any(|pieces| holds(text, pieces)))
+}
+
+/// Adds an alternative to a hint. Every byte but the plainest ends a piece, as a wildcard must.
+fn add_hint(hint: &mut String, bytes: &[u8]) {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.".contains(byte);
+    hint.extend(bytes.iter().map(|byte| if is_plain(byte) { char::from(*byte) } else { ' ' }));
+    hint.push('|');
+}
+
+/// Checks the table that starts on `line` of `text`, and adds it to `kept`. An error comes with the
+/// offset of its key.
+pub(super) fn keep(
+    table: &DeTable,
+    text: &str,
+    line: usize,
+    kept: &mut String,
+) -> std::result::Result<(), (usize, Error)> {
+    let rule = read(table, String::new())?;
+    let (mut users, mut words) = (String::new(), String::new());
+    for user in &rule.users {
+        add_hint(&mut users, if user.starts_with('%') { b"" } else { user.as_bytes() });
+    }
+    rule.commands.iter().for_each(|pattern| add_hint(&mut words, &pattern.literals()));
+    kept.push_str(&format!("{users}\t{words}\t{line}\t"));
+    for (key, value) in table {
+        super::restate(kept, key.get_ref(), value.span(), text);
+    }
+    kept.push('\0');
+    Ok(())
+}
+
+fn read(table: &DeTable, place: String) -> std::result::Result<Rule, (usize, Error)> {
+    let mut rule = Rule::new(place);
+    for (key, value) in table {
+        set(&mut rule, key.get_ref(), value.get_ref()).map_err(|error| {
+            let name = quote(excerpt(key.get_ref(), 60));
+            (key.span().start, error.at(format_args!("rule.{name}")))
+        })?;
+    }
+    Ok(rule)
+}
+
+fn set(rule: &mut Rule, key: &str, value: &DeValue) -> Result<()> {
+    let value = &Value::from_toml(value);
+    match key {
+        "users" => rule.users = names(value, "#!")?,
+        "commands" => rule.commands = patterns(value)?,
+        "run_as" => rule.run_as = names(value, "#!%")?,
+        "action" => {
+            rule.action = Some(match line(value).as_deref() {
+                Ok("allow") => Action::Allow,
+                Ok("approve") => Action::Approve,
+                Ok("deny") => Action::Deny,
+                _ => return expected("\"allow\", \"approve\" or \"deny\""),
+            });
+        }
+        "approvers" => {
+            rule.approvers = names(value, "!%")?;
+            if !(1..=MAX_APPROVERS).contains(&rule.approvers.len()) {
+                return expected("1 to 64 names. Without the key, every approver counts");
+            }
+        }
+        "quorum" => rule.quorum = Some(quorum(value)?),
+        "max_grant" => rule.max_grant = Some(duration(value)?),
+        "self_approval" => rule.self_approval = Some(flag(value)?),
+        "require_seen" => rule.require_seen = Some(flag(value)?),
+        _ => {
+            return Err(Kind::Usage.because("unknown key").remedy(
+                "A rule takes users, commands, run_as, action, approvers, quorum, max_grant, \
+                 self_approval and require_seen",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Refuses what sudoers would give a meaning to, since here it would match nobody without a word.
+fn names(value: &Value, bad_starts: &str) -> Result<Vec<String>> {
+    let names = list(value)?;
+    for name in names {
+        let is_odd = |byte: u8| byte < b' ' || b",:".contains(&byte);
+        let starts_badly = name.bytes().next().is_none_or(|it| bad_starts.as_bytes().contains(&it));
+        if starts_badly || name == "ALL" || name.len() > 256 || name.bytes().any(is_odd) {
+            let name = quote(excerpt(name, 60));
+            return expected(&format!("one name in each string, or * for anyone, and not {name}"));
+        }
+    }
+    Ok(names.to_vec())
+}
