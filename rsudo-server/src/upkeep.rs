@@ -23,6 +23,12 @@ pub async fn start(store: &Arc<Store>, service: &Arc<Service>) -> Result<()> {
         |service| async move { service.drop_abandoned().await },
     );
     repeat(store, "indexing", seldom, |store| async move { store.build_indexes().await });
+    repeat(
+        store,
+        "settling the index",
+        HEARTBEAT,
+        |store| async move { store.settle_index().await },
+    );
     repeat(service, "tidying", seldom, |service| async move { service.tidy().await });
     let hourly = Duration::from_secs(3600);
     repeat(service, "archiving", hourly, |service| async move { service.archive_old().await });

@@ -68,13 +68,18 @@ impl Store {
                 (filter.bind_text(&scope.to_string()), filter.covered("project", scope));
             filter.require(&format!("roster_scope = {place} OR (roster_scope = '' AND {inside})"));
         }
+        let mut hostname = "hostname";
         if only_lagging {
             filter.require(&lags);
+            // Mostly none lag. Reading the table is then far quicker than following its index.
+            hostname = "hostname || ''";
         }
         let source = format!(
-            "id, hostname, project, roster_scope, roster_serial, roster_seen,
-                CAST(CASE WHEN {lags} THEN 1 ELSE 0 END AS BIGINT) AS lagging
-            FROM clients LEFT JOIN rosters ON scope = roster_scope"
+            "id, hostname, project, roster_scope, roster_serial, roster_seen, lagging FROM (
+                SELECT id, {hostname} AS hostname, project, roster_scope, roster_serial, roster_seen,
+                    username, status, serial, CAST(CASE WHEN {lags} THEN 1 ELSE 0 END AS BIGINT) AS lagging
+                FROM clients LEFT JOIN rosters ON scope = roster_scope
+            ) AS hosts"
         );
         // A hostname has one host key.
         self.listing(&source, filter, &[Key::Text("hostname")], paging, read).await

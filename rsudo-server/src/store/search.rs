@@ -1,9 +1,10 @@
 //! Searching and paging through requests and the history.
 
 use super::Store;
-use super::db::Row;
+use super::db::{Db, Row};
 use super::filter::{Filter, literally};
 use super::history::searchable;
+use super::indexes::{JOINED_TEXT, SEQ_BY_TIME, joined};
 use super::listing::PAGE_BYTES;
 use super::requests::{self, COLUMNS};
 use crate::access::{Caller, Person, Scope};
@@ -11,20 +12,24 @@ use crate::hub::Routed;
 use crate::problem::{Problem, Result};
 use rsudo_api::{HistoryEntry, Page, Role, Search, Status};
 
+/// The pattern for the column `search`.
+fn text_pattern(search: &Search) -> Option<String> {
+    search.q.as_ref().map(|text| format!("%{}%", literally(&searchable(text))))
+}
+
 impl Store {
     fn filter_for<'a>(&self, scope: &Scope, search: &'a Search) -> Filter<'a> {
-        let pattern = |text: &String| literally(&searchable(text)) + "%";
         let mut filter = Filter::new(&self.db);
         filter.within("project", scope);
         filter.and("hostname = ?", search.host.as_ref());
         filter.and("username = ?", search.user.as_ref());
-        filter.like("id", search.id.as_ref().map(pattern));
-        filter.like("search", search.q.as_ref().map(|text| format!("%{}", pattern(text))));
+        filter.like("id", search.id.as_ref().map(|id| literally(&searchable(id)) + "%"));
         filter
     }
 
     fn filter_requests<'a>(&self, scope: &Scope, search: &'a Search) -> Filter<'a> {
         let mut filter = self.filter_for(scope, search);
+        filter.like("search", text_pattern(search));
         if let Some(status) = search.status {
             // Spelled out, or the index of pending requests would not be used.
             filter.require(&format!("status = '{status}'"));
@@ -68,6 +73,10 @@ impl Store {
 
     pub async fn history(&self, caller: &Caller, search: &Search) -> Result<Page<HistoryEntry>> {
         let mut filter = self.filter_for(&caller.scope, search);
+        match self.db {
+            Db::Sqlite(_) => filter.like("search", text_pattern(search)),
+            Db::Postgres(_) => filter.like(JOINED_TEXT, text_pattern(search).map(|it| joined(&it))),
+        }
         filter.and("event = ?", search.event.as_ref());
         filter.and("time >= ?", search.since.map(|time| time.0.0));
         filter.and("time <= ?", search.until.map(|time| time.0.0));
@@ -94,9 +103,12 @@ impl Store {
         }
         // One row more shows whether another page follows.
         let Filter { sql, mut args, .. } = filter;
+        let is_by_time = search.since.or(search.until).is_some();
+        let seq =
+            if is_by_time && matches!(self.db, Db::Postgres(_)) { SEQ_BY_TIME } else { "seq" };
         let (place, rows) = (args.len() + 1, limit + 1);
         let sql = format!(
-            "SELECT {source} WHERE {sql} AND seq < ${place} ORDER BY seq DESC LIMIT {rows}"
+            "SELECT {source} WHERE {sql} AND {seq} < ${place} ORDER BY {seq} DESC LIMIT {rows}"
         );
         let (mut page, mut bytes) = (Page { items: Vec::new(), next: None }, 0);
         let mut last = search.before.unwrap_or(u64::MAX);

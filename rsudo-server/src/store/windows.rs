@@ -12,16 +12,21 @@ use crate::problem::{Problem, Result};
 use rsudo_api::now;
 use rsudo_api::{Listing, Paging, Revocation, Revocations, Revoked, Status, WindowInfo};
 
-/// What hosts have reported, and approvals whose host has not yet. `$1` is the time.
-const OPEN: &str = "
-    SELECT id, request, project, hostname, username, command, expires, CAST(1 AS BIGINT) AS reported,
+/// What hosts have reported, and approvals whose host has not yet. `$1` is the time. The first part
+/// has no condition of its own, or PostgreSQL would sort all of it for each page.
+const WINDOWS: &str = "id, request, project, hostname, username, command, expires, reported,
         (SELECT COUNT(*) FROM revocations r
-            WHERE r.id IN (g.id, g.request) AND r.hostname = g.hostname) AS revoked
-    FROM grants g WHERE closed = 0 AND expires > $1
-    UNION ALL
-    SELECT id, id, project, hostname, username, command, window_until, 0, 0
-    FROM requests r WHERE window_until > 0 AND window_until > $1 AND status = 'approved'
-        AND NOT EXISTS (SELECT 1 FROM grants g WHERE g.request = r.id AND g.hostname = r.hostname)";
+            WHERE reported = 1 AND r.id IN (w.id, w.request) AND r.hostname = w.hostname) AS revoked
+    FROM (
+        SELECT id, request, project, hostname, username, command, expires, closed,
+            CAST(1 AS BIGINT) AS reported
+        FROM grants
+        UNION ALL
+        SELECT id, id, project, hostname, username, command, window_until, CAST(0 AS BIGINT),
+            CAST(0 AS BIGINT)
+        FROM requests r WHERE window_until > 0 AND window_until > $1 AND status = 'approved'
+            AND NOT EXISTS (SELECT 1 FROM grants g WHERE g.request = r.id AND g.hostname = r.hostname)
+    ) AS w";
 
 fn read(row: &Row) -> anyhow::Result<WindowInfo> {
     Ok(WindowInfo {
@@ -61,14 +66,10 @@ pub async fn queue(
 impl Store {
     pub async fn windows(&self, scope: &Scope, paging: &Paging) -> Result<Listing<WindowInfo>> {
         let mut filter = Filter::new(&self.db);
-        filter.bind(now().0);
+        filter.and("closed = 0 AND expires > ?", Some(now().0));
         filter.within("project", scope);
-        let source = format!(
-            "id, request, project, hostname, username, command, expires, reported, revoked
-            FROM ({OPEN}) AS windows"
-        );
         let order = [Key::Int("expires"), Key::Text("id"), Key::Text("hostname")];
-        self.listing(&source, filter, &order, paging, read).await
+        self.listing(WINDOWS, filter, &order, paging, read).await
     }
 
     /// Revokes by a request's id or a grant's. One that looks closed is sent anyway: the host knows.

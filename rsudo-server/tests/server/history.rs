@@ -73,6 +73,15 @@ async fn searching_takes_text_as_text(db: Database) {
     ] {
         assert_eq!(alice.session.requests(&search).await.unwrap().items.len(), count, "{search:?}");
     }
+    for (text, count) in [
+        ("bin/systemctl RESTART nginx", 6),
+        ("nginx restart", 0),
+        ("restartZnginx", 0),
+        ("binQsystemctl", 0),
+        ("0% s", 2),
+    ] {
+        assert_eq!(alice.session.history(&find(text)).await.unwrap().items.len(), count, "{text}");
+    }
     let approvals = Search { event: Some("approve".into()), until: later, ..find("sure") };
     assert_eq!(alice.session.history(&approvals).await.unwrap().items.len(), 1);
     for (query, status) in [

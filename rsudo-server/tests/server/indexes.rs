@@ -24,7 +24,7 @@ async fn finds_by_text(site: &Site, hostname: &str) {
 async fn a_build_holds_up_no_writer_and_a_broken_one_is_done_again() {
     let db = Database::postgres().await;
     let mut site = db.site().await;
-    built(&site, 12).await;
+    built(&site, 13).await;
     site.stop(Signal::SIGTERM);
     db.superuser(
         "UPDATE pg_index SET indisvalid = false WHERE indexrelid = 'history_text'::regclass",
@@ -41,6 +41,9 @@ async fn a_build_holds_up_no_writer_and_a_broken_one_is_done_again() {
     writer.execute("COMMIT").await.unwrap();
     built(&site, 1).await;
     finds_by_text(&site, "web-2").await;
+    let sampled = "SELECT attname::text FROM pg_stats WHERE tablename = 'history_text'";
+    assert!(db.superuser(sampled).await.is_some());
+    assert!(!site.read("log").contains("ERROR"));
 }
 
 #[tokio::test]
@@ -50,7 +53,7 @@ async fn text_is_found_without_the_extension() {
         EXECUTE format('REVOKE CREATE ON DATABASE %I FROM rsudo', current_database()); END $$";
     db.superuser(sql).await;
     let site = db.site().await;
-    built(&site, 11).await;
+    built(&site, 12).await;
     finds_by_text(&site, "web-1").await;
     let log = site.read("log");
     assert!(log.contains("slow without pg_trgm") && !log.contains("ERROR"), "{log}");
