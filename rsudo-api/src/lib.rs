@@ -13,6 +13,7 @@ mod panels;
 pub mod proof;
 mod requests;
 mod rosters;
+pub mod socket;
 mod time;
 pub mod tls;
 mod words;

@@ -31,6 +31,14 @@ pub fn provide(config: &Config) -> Result<()> {
     files::replace(&config.certificate_file(), &params.self_signed(&key)?.pem(), 0o644)
 }
 
+/// How a client that is invited to `address` recognises the server. A socket has its path for that.
+pub fn anchor_for(address: &str, config: &Config) -> Result<Anchor> {
+    match address.starts_with(rsudo_api::socket::SCHEME) {
+        true => Ok(Anchor::System),
+        false => Chain::load(config)?.anchor(&config.proxy),
+    }
+}
+
 pub struct Chain(Vec<CertificateDer<'static>>);
 
 pub fn parse_certificates(pem: &str) -> Result<Vec<CertificateDer<'static>>> {

@@ -48,7 +48,7 @@ pub enum Command {
         #[arg(long)]
         regenerate_token: bool,
         #[command(flatten)]
-        address: Address,
+        address: Listening,
     },
     /// Run the server until it gets SIGTERM or SIGINT
     Serve {
@@ -56,7 +56,7 @@ pub enum Command {
         #[arg(long)]
         no_auth: bool,
         #[command(flatten)]
-        address: Address,
+        address: Listening,
         /// How much to log on standard error [default: info]
         #[arg(long, value_name = "LEVEL", value_parser = ["error", "warn", "info", "debug", "trace"])]
         log_level: Option<String>,
@@ -108,6 +108,15 @@ pub struct Address {
 }
 
 #[derive(Args)]
+pub struct Listening {
+    #[command(flatten)]
+    pub port: Address,
+    /// Listen on this Unix socket, and on no port unless --bind or --public-url is given too
+    #[arg(long, value_name = "PATH")]
+    pub socket: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Quickstart {
     /// The account that will ask for root. Its devices approve under the same name
     #[arg(long, required_unless_present = "undo")]
@@ -142,7 +151,7 @@ pub struct NewInvite {
     /// Admit only a client with this hostname
     #[arg(long, value_name = "NAME")]
     pub host: Option<String>,
-    /// The server's URL [default: the one that it was last started with]
+    /// The server's URL, or unix:/PATH [default: the one that it was last started with]
     #[arg(long, value_name = "URL")]
     pub public_url: Option<String>,
 }

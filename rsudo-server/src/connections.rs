@@ -1,14 +1,42 @@
-//! How many connections are open, in all and from each address.
+//! How many connections are open, in all and from each address or local user.
 
 use crate::config::Limits;
 use std::collections::HashMap;
+use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// What the limits on callers go by.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    Network(IpAddr),
+    /// The uid at the other end of the Unix socket.
+    User(u32),
+}
+
+impl From<IpAddr> for Source {
+    /// For IPv6 the /64, since one machine may have all of it.
+    fn from(address: IpAddr) -> Self {
+        Self::Network(match address.to_canonical() {
+            IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
+            v4 => v4,
+        })
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Network(address) => address.fmt(f),
+            Self::User(uid) => write!(f, "uid:{uid}"),
+        }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Tally {
     All,
-    From(IpAddr),
+    From(Source),
 }
 
 pub struct Census {
@@ -26,8 +54,7 @@ pub struct Place {
 /// Who is calling: one for each direct connection, and one for each call that a proxy passes on. It
 /// travels with the call, so that a WebSocket can keep its place.
 pub struct Peer {
-    /// For IPv6 the /64, since one machine may have all of it.
-    pub address: IpAddr,
+    pub address: Source,
     _places: (Arc<Place>, Place),
 }
 
@@ -58,11 +85,7 @@ impl Census {
         self.take(Tally::All, self.limit).map(Arc::new)
     }
 
-    pub fn admit_peer(self: &Arc<Self>, on: &Arc<Place>, address: IpAddr) -> Option<Arc<Peer>> {
-        let address = match address.to_canonical() {
-            IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-            v4 => v4,
-        };
+    pub fn admit_peer(self: &Arc<Self>, on: &Arc<Place>, address: Source) -> Option<Arc<Peer>> {
         let place = self.take(Tally::From(address), self.limit_per_address)?;
         Some(Arc::new(Peer { address, _places: (on.clone(), place) }))
     }

@@ -1,21 +1,23 @@
 //! Accepting connections: how many, TLS, and how long a silent one may stay.
 
 use crate::app::App;
-use crate::connections::{Peer, Place};
+use crate::connections::{Peer, Place, Source};
 use crate::problem::{Problem, Result};
+use crate::socket::Socket;
 use crate::tls::ACME_PROTOCOL;
 use axum::Router;
 use axum::response::IntoResponse;
-use futures_util::future::{Either, ready};
+use futures_util::future::{Either, pending, ready};
 use hyper::server::conn::http1;
 use hyper::{HeaderMap, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tower_service::Service;
@@ -26,7 +28,7 @@ const HEADER_LIMIT: Duration = Duration::from_secs(30);
 const MAX_HEADER_BYTES: usize = 32 << 10;
 const DRAIN_LIMIT: Duration = Duration::from_secs(5);
 
-pub fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
     socket.set_reuseaddr(true)?;
     socket.bind(address)?;
@@ -34,25 +36,55 @@ pub fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.listen(4096)
 }
 
+pub struct Port {
+    pub listener: TcpListener,
+    pub tls: Option<TlsAcceptor>,
+}
+
+/// A connection that has been accepted, before any handshake.
+struct Arrival {
+    stream: Box<dyn Io>,
+    from: Source,
+    /// Its whole address, if it is a proxy that the configuration trusts.
+    proxy: Option<IpAddr>,
+    tls: Option<TlsAcceptor>,
+}
+
+async fn accept_on_port(app: &App, port: Option<&Port>) -> io::Result<Arrival> {
+    let Some(Port { listener, tls }) = port else { return pending().await };
+    let (stream, from) = listener.accept().await?;
+    let _ = stream.set_nodelay(true);
+    let proxy = Some(from.ip()).filter(|from| app.service.config().proxy.trusted.contains(*from));
+    Ok(Arrival { stream: Box::new(stream), from: from.ip().into(), proxy, tls: tls.clone() })
+}
+
+async fn accept_on_socket(socket: Option<&Socket>) -> io::Result<Arrival> {
+    let Some(socket) = socket else { return pending().await };
+    let (stream, _) = socket.listener.accept().await?;
+    let from = Source::User(stream.peer_cred()?.uid());
+    Ok(Arrival { stream: Box::new(stream), from, proxy: None, tls: None })
+}
+
 /// Serves until the app stops, and then lets calls in progress finish.
-pub async fn run(app: Arc<App>, listener: TcpListener, tls: Option<TlsAcceptor>, router: Router) {
+pub async fn run(app: Arc<App>, port: Option<Port>, socket: Option<Socket>, router: Router) {
     loop {
         let accepted = tokio::select! {
-            accepted = listener.accept() => accepted,
+            accepted = accept_on_port(&app, port.as_ref()) => accepted,
+            accepted = accept_on_socket(socket.as_ref()) => accepted,
             () = app.service.stopping() => break,
         };
-        match accepted.map(|(stream, from)| (stream, from.ip(), Line::admit(&app, from.ip()))) {
-            Ok((stream, _, Some(line))) => {
-                tokio::spawn(serve(app.clone(), stream, line, tls.clone(), router.clone()));
+        match accepted.map(|arrival| (Line::admit(&app, &arrival), arrival)) {
+            Ok((Some(line), arrival)) => {
+                tokio::spawn(serve(app.clone(), arrival, line, router.clone()));
             }
-            Ok((_, from, None)) => count_refusal(&app, from),
+            Ok((None, arrival)) => count_refusal(&app, arrival.from),
             Err(error) => {
                 tracing::warn!("cannot accept a connection: {error}");
                 sleep(Duration::from_millis(100)).await;
             }
         }
     }
-    drop(listener);
+    drop((port, socket));
     let drained = async {
         while app.connections.count() > 0 {
             sleep(Duration::from_millis(10)).await;
@@ -61,7 +93,7 @@ pub async fn run(app: Arc<App>, listener: TcpListener, tls: Option<TlsAcceptor>,
     let _ = timeout(DRAIN_LIMIT, drained).await;
 }
 
-fn count_refusal(app: &App, from: IpAddr) {
+fn count_refusal(app: &App, from: Source) {
     app.responses.add("route=\"\",status=\"too_many_connections\"".into());
     tracing::debug!(%from, "too many connections");
 }
@@ -73,11 +105,11 @@ enum Line {
 }
 
 impl Line {
-    fn admit(app: &App, from: IpAddr) -> Option<Self> {
+    fn admit(app: &App, arrival: &Arrival) -> Option<Self> {
         let place = app.connections.admit_connection()?;
-        match app.service.config().proxy.trusted.contains(from) {
-            true => Some(Self::Proxy(from, place)),
-            false => app.connections.admit_peer(&place, from).map(Self::Direct),
+        match arrival.proxy {
+            Some(proxy) => Some(Self::Proxy(proxy, place)),
+            None => app.connections.admit_peer(&place, arrival.from).map(Self::Direct),
         }
     }
 
@@ -87,7 +119,7 @@ impl Line {
             Self::Proxy(proxy, place) => (*proxy, place),
         };
         let config = app.service.config();
-        let from = config.proxy.trusted.caller(proxy, headers);
+        let from = config.proxy.trusted.caller(proxy, headers).into();
         app.connections.admit_peer(place, from).ok_or_else(|| {
             count_refusal(app, from);
             let limit = config.limits.connections_per_address;
@@ -101,9 +133,8 @@ impl Line {
 trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
-async fn open(stream: TcpStream, tls: Option<TlsAcceptor>) -> Option<Box<dyn Io>> {
-    let _ = stream.set_nodelay(true);
-    let Some(tls) = tls else { return Some(Box::new(stream)) };
+async fn open(Arrival { stream, tls, .. }: Arrival) -> Option<Box<dyn Io>> {
+    let Some(tls) = tls else { return Some(stream) };
     match timeout(HANDSHAKE_LIMIT, tls.accept(stream)).await {
         // The handshake was the whole answer.
         Ok(Ok(stream)) if stream.get_ref().1.alpn_protocol() == Some(ACME_PROTOCOL) => {}
@@ -114,15 +145,9 @@ async fn open(stream: TcpStream, tls: Option<TlsAcceptor>) -> Option<Box<dyn Io>
     None
 }
 
-async fn serve(
-    app: Arc<App>,
-    stream: TcpStream,
-    line: Line,
-    tls: Option<TlsAcceptor>,
-    router: Router,
-) {
+async fn serve(app: Arc<App>, arrival: Arrival, line: Line, router: Router) {
     // Boxed, so that a waiting connection does not keep the handshake's memory.
-    let Some(stream) = Box::pin(open(stream, tls)).await else { return };
+    let Some(stream) = Box::pin(open(arrival)).await else { return };
     let has_called = AtomicBool::new(false);
     let service = hyper::service::service_fn(|mut request: hyper::Request<_>| {
         has_called.store(true, Ordering::Relaxed);

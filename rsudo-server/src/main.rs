@@ -31,6 +31,7 @@ mod push;
 mod routes;
 mod secret;
 mod service;
+mod socket;
 mod store;
 mod tls;
 mod turns;

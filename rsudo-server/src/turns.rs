@@ -1,7 +1,7 @@
 //! Bounds how many large bodies are in memory at once, and how many of those one address may hold.
 
+use crate::connections::Source;
 use std::hash::{BuildHasher, RandomState};
-use std::net::IpAddr;
 use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -26,12 +26,12 @@ impl Default for Turns {
 }
 
 impl Turns {
-    pub async fn wait(&self, from: IpAddr) -> Option<Turn> {
+    pub async fn wait(&self, from: Source) -> Option<Turn> {
         let own = self.queue(from).clone().acquire_owned().await.ok()?;
         Some([own, self.all.clone().acquire_owned().await.ok()?])
     }
 
-    fn queue(&self, from: IpAddr) -> &Arc<Semaphore> {
+    fn queue(&self, from: Source) -> &Arc<Semaphore> {
         &self.queues[(self.hasher.hash_one(from) % QUEUES) as usize]
     }
 }
@@ -45,7 +45,7 @@ mod tests {
     fn one_address_cannot_take_every_turn() {
         let turns = Turns::default();
         let take = |from| turns.wait(from).now_or_never().flatten();
-        let mut addresses = (1..=255).map(|last| IpAddr::from([127, 0, 0, last]));
+        let mut addresses = (1..=255).map(Source::User);
         let greedy = addresses.next().unwrap();
         let held: Vec<_> = (0..IN_ALL).filter_map(|_| take(greedy)).collect();
         assert_eq!(held.len(), PER_ADDRESS);

@@ -1,13 +1,16 @@
-//! Opening a TLS connection to the server, directly or through a proxy.
+//! Opening a connection to the server: TLS, directly or through a proxy, or a Unix socket.
 
 use super::tls::Trust;
+use crate::api::socket;
+use crate::proof::sha256_hex;
 use base64ct::{Base64, Encoding};
 use hyper::Uri;
 use percent_encoding::percent_decode_str;
 use rsudo_core::{Kind, Result};
 use rustls::ClientConfig;
-use rustls::pki_types::ServerName;
+use rustls::pki_types::{CertificateDer, ServerName};
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -18,16 +21,17 @@ const MAX_PROXY_REPLY: usize = 8192;
 pub trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
-pub type Stream = tokio_rustls::client::TlsStream<Box<dyn Io>>;
+pub type Stream = Box<dyn Io>;
+pub type Chain = Vec<CertificateDer<'static>>;
 
 pub struct Address {
-    pub is_tls: bool,
+    is_tls: bool,
     pub name: ServerName<'static>,
     port: u16,
     /// `host:port`
-    pub authority: String,
+    authority: String,
     /// Without a slash at the end.
-    pub path: String,
+    path: String,
     user_info: Option<String>,
 }
 
@@ -58,20 +62,72 @@ impl Address {
     }
 }
 
-pub struct Dialer {
+pub enum Dialer {
+    Tls(Box<Remote>),
+    Socket(PathBuf),
+}
+
+/// The URL is not repeated: it may hold a password.
+fn malformed(what: &str, example: &str) -> rsudo_core::Error {
+    Kind::Usage
+        .because(format!("the {what}'s URL is malformed"))
+        .remedy(format!("Write it like {example}"))
+}
+
+impl Dialer {
+    /// A socket has no use for `trust` or `proxy`.
+    pub fn new(url: &str, trust: Trust, proxy: Option<&str>) -> Result<Self> {
+        if !url.trim().starts_with(socket::SCHEME) {
+            return Ok(Self::Tls(Remote::new(url, trust, proxy)?.into()));
+        }
+        let refusal = || malformed("server", "unix:/run/rsudo-server/api.sock");
+        socket::path_in(url).map(Self::Socket).ok_or_else(refusal)
+    }
+
+    /// In its plain form.
+    pub fn url(&self) -> String {
+        match self {
+            Self::Socket(path) => socket::url_of(path),
+            Self::Tls(_) => {
+                let (authority, path) = self.place();
+                format!("https://{}{path}", authority.strip_suffix(":443").unwrap_or(authority))
+            }
+        }
+    }
+
+    /// What a call has as its `Host`, and before its path.
+    pub fn place(&self) -> (&str, &str) {
+        match self {
+            Self::Socket(_) => ("localhost", ""),
+            Self::Tls(remote) => (&remote.server.authority, &remote.server.path),
+        }
+    }
+
+    /// Also returns the certificates that the server has shown.
+    pub async fn dial(&self) -> io::Result<(Stream, Chain)> {
+        match self {
+            Self::Socket(path) => Ok((Box::new(super::socket::connect(path).await?), Vec::new())),
+            Self::Tls(remote) => remote.dial().await,
+        }
+    }
+
+    /// What a login names the server by, beside its URL.
+    pub fn identity(&self, chain: &Chain) -> io::Result<String> {
+        match self {
+            Self::Socket(path) => socket::identity(path),
+            Self::Tls(_) => Ok(chain.first().map(|leaf| sha256_hex(leaf)).unwrap_or_default()),
+        }
+    }
+}
+
+pub struct Remote {
     pub server: Address,
     proxy: Option<Address>,
     tls: Arc<ClientConfig>,
 }
 
-impl Dialer {
-    pub fn new(url: &str, trust: Trust, proxy: Option<&str>) -> Result<Self> {
-        // Neither URL is repeated in the error: it may hold a password.
-        let malformed = |what: &str, example: &str| {
-            Kind::Usage
-                .because(format!("the {what}'s URL is malformed"))
-                .remedy(format!("Write it like {example}"))
-        };
+impl Remote {
+    fn new(url: &str, trust: Trust, proxy: Option<&str>) -> Result<Self> {
         let server = Address::parse(url)
             .filter(|server| server.is_tls && server.user_info.is_none())
             .ok_or_else(|| malformed("server", "https://rsudo.example.com:8443"))?;
@@ -81,7 +137,7 @@ impl Dialer {
         Ok(Self { server, proxy: proxy.transpose()?, tls: trust.config()? })
     }
 
-    pub async fn dial(&self) -> io::Result<Stream> {
+    async fn dial(&self) -> io::Result<(Stream, Chain)> {
         let stream = match &self.proxy {
             None => self.server.connect().await?,
             Some(proxy) => self
@@ -89,7 +145,10 @@ impl Dialer {
                 .await
                 .map_err(|error| io::Error::other(format!("proxy {}: {error}", proxy.authority)))?,
         };
-        TlsConnector::from(self.tls.clone()).connect(self.server.name.clone(), stream).await
+        let connector = TlsConnector::from(self.tls.clone());
+        let stream = connector.connect(self.server.name.clone(), stream).await?;
+        let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
+        Ok((Box::new(stream), chain))
     }
 
     async fn tunnel(&self, proxy: &Address) -> io::Result<Box<dyn Io>> {

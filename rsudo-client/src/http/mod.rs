@@ -7,5 +7,6 @@ mod failure;
 mod pages;
 pub mod server;
 pub mod session;
+mod socket;
 pub mod subscription;
 pub mod tls;

@@ -1,11 +1,10 @@
 //! Where the server is, and one HTTP exchange with it.
 
-use super::dial::{Dialer, Stream};
+use super::dial::{Chain, Dialer, Stream};
 use super::failure::{Failure, not_as_invited};
 use super::tls::{Trust, to_pem};
 use crate::api::{Health, PREFIX, time_to_carry};
 use crate::invite::{AnyInvite, Invite};
-use crate::proof::sha256_hex;
 use http_body_util::{BodyExt, Full};
 use hyper::Response;
 use hyper::body::{Bytes, Incoming};
@@ -73,13 +72,11 @@ struct Shared {
 }
 
 impl Server {
-    /// Connects only when called upon. The environment's proxy variables are never read.
+    /// `url` is `https://…` or `unix:/PATH`. Connects only when called upon.
+    /// The environment's proxy variables are never read.
     pub fn new(url: &str, trust: Trust, proxy: Option<&str>) -> Result<Self> {
         let dialer = Dialer::new(url, trust, proxy)?;
-        let authority = &dialer.server.authority;
-        let authority = authority.strip_suffix(":443").unwrap_or(authority);
-        let url = format!("https://{authority}{}", dialer.server.path);
-        Ok(Self(Arc::new(Shared { url, dialer, idle: Mutex::default() })))
+        Ok(Self(Arc::new(Shared { url: dialer.url(), dialer, idle: Mutex::default() })))
     }
 
     /// [`Server::from_any_invite`], for an invite of version 1.
@@ -98,16 +95,16 @@ impl Server {
     ) -> Result<(Self, Option<String>)> {
         let trust = Trust::of(&invite.anchor);
         let server = Self::new(&invite.url, trust.clone(), proxy)?;
-        let stream = server.dial().await.map_err(|failure| match failure.is_transient {
+        let (_, chain) = server.connect().await.map_err(|failure| match failure.is_transient {
             true => failure.error,
             false => not_as_invited(server.url(), &invite.anchor, &failure.error),
         })?;
+        let Dialer::Tls(remote) = &server.0.dialer else { return Ok((server, None)) };
         if let Trust::Certificates(authorities) = &trust {
             return Ok((server, Some(authorities.iter().map(to_pem).collect())));
         }
-        let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
         let is_public = || {
-            let (system, name) = (Trust::System.verifier(), &server.0.dialer.server.name);
+            let (system, name) = (Trust::System.verifier(), &remote.server.name);
             chain.split_first().is_some_and(|(leaf, rest)| {
                 system.verify_server_cert(leaf, rest, name, &[], UnixTime::now()).is_ok()
             })
@@ -125,16 +122,24 @@ impl Server {
         Ok(self.send(&Exchange::new("GET", "health")).await?)
     }
 
+    pub(super) fn websocket_url(&self, route: &str) -> String {
+        let (authority, path) = self.0.dialer.place();
+        format!("wss://{authority}{path}{PREFIX}/{route}")
+    }
+
     pub(super) async fn dial(&self) -> Outcome<Stream> {
+        Ok(self.connect().await?.0)
+    }
+
+    async fn connect(&self) -> Outcome<(Stream, Chain)> {
         let dialled = timeout(PATIENCE, self.0.dialer.dial()).await.map_err(|_| self.silent())?;
         dialled.map_err(|error| Failure::from_io(self.url(), &error))
     }
 
-    /// The SHA-256 of the certificate that the server presents.
+    /// The SHA-256 of the certificate that the server presents, or its socket's identity.
     pub(super) async fn certificate(&self) -> Outcome<String> {
-        let stream = self.dial().await?;
-        let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
-        Ok(chain.first().map(|leaf| sha256_hex(leaf)).unwrap_or_default())
+        let (_, chain) = self.connect().await?;
+        self.0.dialer.identity(&chain).map_err(|error| Failure::network(self.url(), error))
     }
 
     pub(super) fn silent(&self) -> Failure {
@@ -183,11 +188,11 @@ impl Server {
         connection: &mut Connection,
         exchange: &Exchange<'_>,
     ) -> std::result::Result<Response<Incoming>, Box<dyn std::error::Error + Send + Sync>> {
-        let address = &self.0.dialer.server;
+        let (authority, path) = self.0.dialer.place();
         let mut request = hyper::Request::builder()
             .method(exchange.method)
-            .uri(format!("{}{}", address.path, exchange.target))
-            .header(HOST, &address.authority)
+            .uri(format!("{path}{}", exchange.target))
+            .header(HOST, authority)
             .header(CONTENT_TYPE, "application/json");
         if let Some((name, value)) = &exchange.header {
             request = request.header(*name, value);

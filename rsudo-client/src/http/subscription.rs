@@ -5,7 +5,7 @@ use super::failure::Failure;
 use super::pages::{MAX_HELD_BYTES, weight};
 use super::server::{Outcome, PATIENCE};
 use super::session::Session;
-use crate::api::{PREFIX, RequestInfo, RoutedPush, RoutedRequest, Status};
+use crate::api::{RequestInfo, RoutedPush, RoutedRequest, Status};
 use futures_util::StreamExt;
 use rsudo_core::{Error, Kind, Result};
 use std::collections::HashMap;
@@ -111,7 +111,7 @@ impl Follower {
 
     async fn connect(&self) -> Outcome<WebSocketStream<Stream>> {
         let server = &self.session.server;
-        let url = format!("{}{PREFIX}/events", server.url().replacen("https", "wss", 1));
+        let url = server.websocket_url("events");
         let mut request = url.into_client_request().map_err(|error| self.lost(error))?;
         if let Some((name, value)) = self.session.credential.header() {
             let value = value.parse().map_err(|_| Kind::Usage.because("the token is malformed"))?;

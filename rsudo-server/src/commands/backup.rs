@@ -79,9 +79,10 @@ fn report(done: &str, heading: &Heading, counts: &Counts, out: Output) -> Result
 
 pub async fn backup(config: &Config, path: &Path, file: &File, out: Output) -> Result<()> {
     let database = Database::open(config).await?;
-    let snapshot = database.snapshot().await?;
+    let mut snapshot = database.snapshot().await?;
     let heading = Heading::new(snapshot.schema);
     let mut writer = Writer::new(file, &heading)?;
+    let has_own_certificate = config.tls.cert.is_none() && !snapshot.is_only_on_a_socket().await?;
     for (name, _) in FILES {
         let path = config.data_dir.join(name);
         match files::read_text(&path) {
@@ -90,7 +91,7 @@ pub async fn backup(config: &Config, path: &Path, file: &File, out: Output) -> R
                 bail!("cannot read {}: {error}", path.display());
             }
             Err(_) => ensure!(
-                config.tls.cert.is_some() || !name.starts_with("server."),
+                !(has_own_certificate && name.starts_with("server.")),
                 "{} is missing, and hosts rely on it. Give the server's --data-dir",
                 path.display()
             ),

@@ -1,9 +1,8 @@
 //! The administrator's subcommands. Whoever can open the database is the local administrator.
 
 use super::output::{Output, note};
-use crate::certificate::Chain;
 use crate::cli::{self, ApproverCommand, ClientCommand, InviteCommand, TokenCommand};
-use crate::config::plain_url;
+use crate::config::plain_address;
 use crate::files;
 use crate::service::Service;
 use crate::service::callers::Admin;
@@ -42,8 +41,8 @@ fn print_page<T: serde::Serialize, const N: usize>(
 /// The URL that is given, or else the one that the server was last started with.
 pub async fn public_url(store: &Store, given: Option<&str>) -> Result<String> {
     match given.or(store.remembered_url().await?.as_deref()) {
-        Some(url) => plain_url(url),
-        None => store.config.public_url(),
+        Some(url) => plain_address(url),
+        None => store.config.address(),
     }
 }
 
@@ -90,9 +89,7 @@ pub async fn invite(
                 kind: new.kind.map(|kind| kind.parse()).transpose()?,
             };
             let new = NewNamedInvite { invite, names };
-            let made = service
-                .create_invite(&Admin::operator(), new, url, &Chain::load(service.config())?)
-                .await?;
+            let made = service.create_invite(&Admin::operator(), new, url).await?;
             if made.info.kind == Some(ClientKind::User) && made.names.username.is_none() {
                 note("Whoever holds it can ask in any free name. --user NAME allows just one.");
             }

@@ -9,7 +9,7 @@ mod quickstart;
 mod serve;
 
 use crate::certificate::{self, Chain};
-use crate::cli::{Address, Cli, Command};
+use crate::cli::{Cli, Command, Listening};
 use crate::config::Config;
 use crate::service::Service;
 use crate::store::Store;
@@ -95,9 +95,11 @@ async fn administer(cli: Cli, out: Output) -> Result<()> {
     }
 }
 
-fn apply(address: Address, config: &mut Config) {
-    config.server.bind = address.bind.unwrap_or(config.server.bind);
-    config.server.public_url = address.public_url.or(config.server.public_url.take());
+fn apply(Listening { port, socket }: Listening, config: &mut Config) {
+    let server = &mut config.server;
+    server.bind = port.bind.or(server.bind);
+    server.public_url = port.public_url.or(server.public_url.take());
+    server.socket = socket.or(server.socket.take());
 }
 
 /// A mistyped `--data-dir` must not quietly become a new, empty server.
@@ -115,37 +117,44 @@ async fn open(config: Config) -> Result<Arc<Store>> {
     Store::open(existing(config)?).await
 }
 
-async fn init(mut config: Config, address: Address, regenerate: bool, out: Output) -> Result<()> {
+async fn init(mut config: Config, address: Listening, regenerate: bool, out: Output) -> Result<()> {
     ensure!(
         !(regenerate && config.auth.admin_token_read_only),
         "the admin token is configured as read-only. Change it where it comes from"
     );
-    let is_addressed = address.bind.is_some() || address.public_url.is_some();
+    let Listening { port, socket } = &address;
+    let is_addressed = port.bind.is_some() || port.public_url.is_some() || socket.is_some();
     apply(address, &mut config);
-    let url = config.public_url()?;
+    let url = config.address()?;
     files::make_data_dir(&config.data_dir)?;
-    certificate::provide(&config)?;
-    let chain = Chain::load(&config)?;
-    Certificates::load(&config)?;
+    let mut certificate = None;
+    if config.server.has_port() {
+        certificate::provide(&config)?;
+        certificate = Some((config.certificate_file(), Chain::load(&config)?.leaf()));
+        Certificates::load(&config)?;
+    }
     secret::provide_admin_token(&config, regenerate)?;
     let store = Store::open(config).await?;
     if is_addressed {
         store.remember_url(&url).await?;
         note("This address goes into the certificate and invites. Give it to serve too.");
     }
-    let (certificate, admin_token) =
-        (store.config.certificate_file(), store.config.admin_token_file());
+    let admin_token = store.config.admin_token_file();
     let token = store.first_token().await?.and_then(|info| info.token);
-    note(&format!("Certificate: {} (SHA-256 {})", certificate.display(), chain.leaf()));
+    if let Some((path, fingerprint)) = &certificate {
+        note(&format!("Certificate: {} (SHA-256 {fingerprint})", path.display()));
+    }
     note(&format!("Local admin token: {}", admin_token.display()));
     note("Next: rsudo-server approver add KEY.pub, rsudo-server invite, rsudo-server serve");
-    note("For the dashboard: rsudo-server link YOUR-NAME --role admin");
+    if certificate.is_some() {
+        note("For the dashboard: rsudo-server link YOUR-NAME --role admin");
+    }
     if token.is_some() {
         note(output::FIRST_TOKEN);
     }
     let report = json!({
-        "certificate": certificate.to_string_lossy(),
-        "fingerprint": chain.leaf(),
+        "certificate": certificate.as_ref().map(|(path, _)| path.to_string_lossy()),
+        "fingerprint": certificate.as_ref().map(|(_, fingerprint)| fingerprint),
         "admin_token_file": admin_token.to_string_lossy(),
         "token": token,
     });

@@ -5,8 +5,10 @@ use crate::acme::Acme;
 use crate::app::App;
 use crate::certificate::{self, Chain};
 use crate::config::Config;
+use crate::listener::Port;
 use crate::oidc::Provider;
 use crate::service::Service;
+use crate::socket::Socket;
 use crate::store::Store;
 use crate::tls::Certificates;
 use crate::{archive, files, listener, push, routes, secret, upkeep, webhooks};
@@ -14,6 +16,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use std::fs::File;
 use std::io::IsTerminal;
+use std::sync::Arc;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -24,23 +27,21 @@ const SPARE_FILES: u64 = 100;
 
 pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()> {
     start_logging(&config.server.log_level)?;
-    let bind = config.server.bind;
     check_exposure(&config, no_auth)?;
-    config.public_url()?;
+    config.address()?;
     files::make_data_dir(&config.data_dir)?;
-    // Both come first, so that a second server fails before it rotates the first one's token.
+    // These come first, so that a second server fails before it rotates the first one's token.
     let _lock = lock_sqlite(&config)?;
-    let socket = listener::bind(bind).with_context(|| format!("cannot listen on {bind}"))?;
-    config.server.bind = socket.local_addr()?;
-    let (bind, url) = (config.server.bind, config.public_url()?);
-    certificate::provide(&config)?;
-    Chain::load(&config)?.anchor(&config.proxy)?;
-    let certificates = Certificates::load(&config)?;
+    let socket = config.server.socket.as_deref().map(Socket::bind).transpose()?;
+    let (port, certificates) = match config.server.has_port() {
+        true => open_port(&mut config).map(|(port, certificates)| (Some(port), certificates))?,
+        false => Default::default(),
+    };
+    let (url, public_url) = (config.address()?, config.public_url()?);
     let acme = Acme::load(&config, &certificates)?;
-    let tls = (!config.proxy.plain_http).then(|| certificates.acceptor()).transpose()?;
     make_room_for_connections(&mut config)?;
     let hooks = webhooks::load(&config)?;
-    let provider = Provider::load(&config, &url)?;
+    let provider = Provider::load(&config, &public_url)?;
     config.archive_folder().map_or(Ok(()), |folder| archive::prepare(&folder))?;
     let store = Store::open(config).await?;
     secret::provide_admin_token(&store.config, true)?;
@@ -61,8 +62,8 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
         }
     }
     let service = Service::new(store.clone(), no_auth)?;
-    webhooks::start(&store, &url, hooks);
-    push::start(&store, &url)?;
+    webhooks::start(&store, &public_url, hooks);
+    push::start(&store, &public_url)?;
     upkeep::start(&store, &service).await?;
     if let Some(acme) = acme {
         tokio::spawn(acme.run());
@@ -77,10 +78,16 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     if no_auth {
         note("WARNING: AUTHENTICATION IS OFF. Every user of this machine administers this server.");
     }
-    note(&format!("listening on {}://{bind}", if tls.is_some() { "https" } else { "http" }));
+    if let Some(socket) = store.config.server.socket_url()? {
+        note(&format!("listening on {socket}"));
+    }
+    if let Some(Port { tls, .. }) = &port {
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        note(&format!("listening on {scheme}://{}", store.config.server.bind()));
+    }
     tracing::info!(url = %app.url, version = env!("CARGO_PKG_VERSION"), "started");
     let serving =
-        tokio::spawn(listener::run(app.clone(), socket, tls, routes::router(app.clone())));
+        tokio::spawn(listener::run(app.clone(), port, socket, routes::router(app.clone())));
     tokio::select! {
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
@@ -91,8 +98,19 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
     Ok(())
 }
 
+fn open_port(config: &mut Config) -> Result<(Port, Arc<Certificates>)> {
+    let bind = config.server.bind();
+    let listener = listener::bind(bind).with_context(|| format!("cannot listen on {bind}"))?;
+    config.server.bind = Some(listener.local_addr()?);
+    certificate::provide(config)?;
+    Chain::load(config)?.anchor(&config.proxy)?;
+    let certificates = Certificates::load(config)?;
+    let tls = (!config.proxy.plain_http).then(|| certificates.acceptor()).transpose()?;
+    Ok((Port { listener, tls }, certificates))
+}
+
 fn check_exposure(config: &Config, no_auth: bool) -> Result<()> {
-    let bind = config.server.bind;
+    let bind = config.server.bind();
     for (is_on, name) in [(no_auth, "--no-auth"), (config.proxy.plain_http, "[proxy] plain_http")] {
         let is_loopback = bind.ip().to_canonical().is_loopback();
         ensure!(!is_on || is_loopback, "{name} works only on loopback, and {bind} is not");

@@ -6,6 +6,7 @@ mod seconds;
 pub mod webhook;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use rsudo_api::socket;
 use rsudo_core::request::MAX_LIFETIME;
 use rsudo_core::time::Duration;
 use seconds::seconds;
@@ -52,10 +53,27 @@ section!(Config {
 });
 
 section!(Server {
-    bind: SocketAddr = (Ipv4Addr::LOCALHOST, 8443).into(),
+    bind: Option<SocketAddr> = None,
+    socket: Option<PathBuf> = None,
     public_url: Option<String> = None,
     log_level: String = "info".into(),
 });
+
+impl Server {
+    pub fn bind(&self) -> SocketAddr {
+        self.bind.unwrap_or((Ipv4Addr::LOCALHOST, 8443).into())
+    }
+
+    /// With a socket, a port is opened only if one is asked for.
+    pub fn has_port(&self) -> bool {
+        self.socket.is_none() || self.bind.is_some() || self.public_url.is_some()
+    }
+
+    pub fn socket_url(&self) -> Result<Option<String>> {
+        let url = |path: &PathBuf| plain_address(&socket::url_of(&std::path::absolute(path)?));
+        self.socket.as_ref().map(url).transpose()
+    }
+}
 
 section!(Tls {
     cert: Option<PathBuf> = None,
@@ -155,9 +173,10 @@ impl Config {
             read => read.map_err(anyhow::Error::from).and_then(|text| Self::parse(&text)),
         }
         .with_context(|| path.display().to_string())?;
-        let Self { tls, acme, proxy, auth, oidc, audit, retention, push, webhooks, .. } =
+        let Self { server, tls, acme, proxy, auth, oidc, audit, retention, push, webhooks, .. } =
             &mut config;
         let files = [
+            &mut server.socket,
             &mut tls.cert,
             &mut tls.key,
             &mut acme.ca_cert,
@@ -257,9 +276,17 @@ impl Config {
         Ok(Some(name.trim_end_matches('.').into()))
     }
 
-    /// The URL for invites, in the form in which clients write it.
+    /// The address for invites, in the form in which clients write it.
+    pub fn address(&self) -> Result<String> {
+        match self.server.socket_url()? {
+            Some(socket) if !self.server.has_port() => Ok(socket),
+            _ => self.public_url(),
+        }
+    }
+
+    /// The address of the port.
     pub fn public_url(&self) -> Result<String> {
-        let bind = self.server.bind;
+        let bind = self.server.bind();
         match &self.server.public_url {
             Some(url) => plain_url(url),
             None if self.proxy.is_in_front() => {
@@ -275,6 +302,15 @@ impl Config {
 
 pub fn hostname() -> String {
     nix::unistd::gethostname().map_or("localhost".into(), |name| name.to_string_lossy().into())
+}
+
+/// A URL, or `unix:/PATH`.
+pub fn plain_address(address: &str) -> Result<String> {
+    if !address.trim().starts_with(socket::SCHEME) {
+        return plain_url(address);
+    }
+    let url = socket::path_in(address).map(|path| socket::url_of(&path));
+    url.context("a socket's path must be absolute and in ASCII, with no ..")
 }
 
 pub fn plain_url(url: &str) -> Result<String> {
@@ -314,7 +350,9 @@ mod tests {
         });
         let shown = shown.collect::<Vec<_>>().join("\n");
         assert!(shown.contains("\nmax_timeout"));
-        assert!(Config::parse(&shown).unwrap() == Config::default());
+        let mut shown = Config::parse(&shown).unwrap();
+        assert_eq!(shown.server.bind.take(), Some(Server::default().bind()));
+        assert!(shown == Config::default());
     }
 
     #[test]

@@ -2,7 +2,6 @@
 
 use super::input::{Id, Input, Params, Shared};
 use super::reply::Reply;
-use crate::certificate::Chain;
 use crate::service::callers::{Admin, Reader};
 use crate::service::clients::ClientSearch;
 use axum::Json;
@@ -96,8 +95,7 @@ pub async fn create_invite(
     caller: Admin,
     Input(new): Input<NewNamedInvite>,
 ) -> Reply<NamedInvite> {
-    let chain = Chain::load(app.service.config())?;
-    app.service.create_invite(&caller, new, &app.url, &chain).await.map(Json)
+    app.service.create_invite(&caller, new, &app.url).await.map(Json)
 }
 
 pub async fn revoke_invite(State(app): Shared, caller: Admin, Id(id): Id) -> Reply<NamedInvite> {

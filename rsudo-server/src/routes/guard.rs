@@ -2,7 +2,7 @@
 
 use super::input::{Received, Shared};
 use crate::app::App;
-use crate::connections::Peer;
+use crate::connections::{Peer, Source};
 use crate::problem::{Problem, Result};
 use crate::turns::Turn;
 use anyhow::Context;
@@ -14,7 +14,6 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
 use rsudo_api::time_to_carry;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
@@ -49,7 +48,7 @@ pub async fn guard(
     response
 }
 
-async fn pass(app: &App, from: IpAddr, mut request: Request, next: Next) -> Result<Response> {
+async fn pass(app: &App, from: Source, mut request: Request, next: Next) -> Result<Response> {
     if request.method() == Method::GET || request.method() == Method::HEAD {
         return Ok(next.run(request).await);
     }
@@ -61,7 +60,7 @@ async fn pass(app: &App, from: IpAddr, mut request: Request, next: Next) -> Resu
     Ok(change.await.context("a handler panicked")?)
 }
 
-async fn read(app: &App, from: IpAddr, body: Body) -> Result<(Vec<u8>, Option<Turn>)> {
+async fn read(app: &App, from: Source, body: Body) -> Result<(Vec<u8>, Option<Turn>)> {
     let limit = app.service.config().limits.body_bytes;
     let too_large = |mut rest: BodyDataStream| {
         // Closing on unread data resets the connection, and the sender would not see the refusal.

@@ -4,7 +4,7 @@ use super::Service;
 use super::callers::Admin;
 use super::tokens::expiry_after;
 use crate::access::{check_hostname, check_name};
-use crate::certificate::Chain;
+use crate::certificate;
 use crate::problem::{Problem, Result};
 use crate::secret;
 use crate::store::DAY;
@@ -20,7 +20,6 @@ impl Service {
         admin: &Admin,
         NewNamedInvite { invite: new, names }: NewNamedInvite,
         url: &str,
-        chain: &Chain,
     ) -> Result<NamedInvite> {
         names.hostname.as_deref().map_or(Ok(()), check_hostname)?;
         names.username.as_deref().map_or(Ok(()), |user| check_name("username", user))?;
@@ -35,7 +34,7 @@ impl Service {
         if !(1..=MAX_USES).contains(&uses) {
             return Err(Problem::invalid(format!("uses takes a number from 1 to {MAX_USES}")));
         }
-        let anchor = chain.anchor(&self.config().proxy)?;
+        let anchor = certificate::anchor_for(url, self.config())?;
         let invite = AnyInvite { url: url.into(), anchor, secret: secret::random()? };
         let info = InviteInfo {
             id: secret::new_id()?,

@@ -47,6 +47,10 @@ impl Service {
         if !(1..=256).contains(&new.name.len()) || !new.name.bytes().all(is_allowed) {
             return Err(Problem::invalid("a name takes up to 256 letters, digits and ._@+-"));
         }
+        if url.starts_with(rsudo_api::socket::SCHEME) {
+            return Err(Problem::invalid("a browser cannot reach a socket")
+                .remedy("Give the server a port too, with --bind"));
+        }
         let role = new.role.unwrap_or(Role::Writer);
         let scope = admin.delegate(new.scope.as_deref())?;
         let (approver, horizon) = match &admin.proof {

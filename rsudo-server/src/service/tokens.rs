@@ -9,7 +9,7 @@ use crate::problem::{Problem, Result, check_clock};
 use crate::store::tokens::{Change, Draft, Token};
 use crate::tls::Certificates;
 use rsudo_api::proof::{LOGIN_NAMESPACE, login_message};
-use rsudo_api::{Listing, Login, NewToken, Paging, Role, TokenInfo, now};
+use rsudo_api::{Listing, Login, NewToken, Paging, Role, TokenInfo, now, socket};
 use rsudo_core::signature::{self, fingerprint};
 use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::text::{excerpt, quote, unhex};
@@ -18,14 +18,25 @@ use rsudo_core::time::{Duration, Timestamp};
 impl Service {
     /// `url` and `ours` are what this server is known by.
     pub async fn log_in(&self, login: &Login, url: &str, ours: &Certificates) -> Result<TokenInfo> {
-        let key = proven_key(login, url, ours)?;
+        let key = proven_key(login, self.is_meant(login, url, ours))?;
         let token = self.admit(&key, &login.nonce).await?;
         self.keep_certificate(&key, false).await.map(|()| token)
     }
 
     /// Says whether `login` is worth making, and with which certificate, without spending it.
     pub async fn find_login(&self, login: &Login, url: &str, ours: &Certificates) -> Result<Found> {
-        self.find_key(&proven_key(login, url, ours)?).await
+        self.find_key(&proven_key(login, self.is_meant(login, url, ours))?).await
+    }
+
+    /// The certificate identifies this server under any address, and the URL does behind a proxy with
+    /// its own. A proof that another server was given matches neither. A socket takes both its path
+    /// and its identity, since another machine can have the one and a link gives the other.
+    fn is_meant(&self, login: &Login, url: &str, ours: &Certificates) -> bool {
+        let Some(path) = socket::path_in(&login.url) else {
+            return ours.shows(&login.certificate) || login.url == url;
+        };
+        self.config().server.socket_url().is_ok_and(|own| own.as_ref() == Some(&login.url))
+            && socket::identity(&path).is_ok_and(|own| own == login.certificate)
     }
 
     /// Makes a token for whoever has just proved `key`.
@@ -154,21 +165,22 @@ pub fn expiry_after(seconds: u64) -> Result<Timestamp> {
     Ok(now().plus(lifetime.map_err(|error| error.at("expires_in"))?))
 }
 
-fn proven_key(login: &Login, url: &str, ours: &Certificates) -> Result<KeyData> {
+fn proven_key(login: &Login, is_for_us: bool) -> Result<KeyData> {
     unhex::<16>(&login.nonce).map_err(|error| error.at("nonce"))?;
     let signed = signature::decode(&login.signature).and_then(|signed| {
         signature::verify(&signed, LOGIN_NAMESPACE, login_message(login).as_bytes())
             .map(|()| signed)
     });
     let signed = signed.map_err(|error| Problem::unauthorized(error.cause.clone()))?;
-    // The certificate identifies this server under any address, and the URL does behind a proxy
-    // with its own. A proof that another server was given matches neither.
-    if !ours.shows(&login.certificate) && login.url != url {
+    if !is_for_us {
         let url = quote(excerpt(&login.url, 100));
         return Err(Problem::unauthorized(format!(
             "this login was made for another server, {url}"
         ))
-        .remedy("Behind a proxy, start the server with that address as --public-url"));
+        .remedy(match login.url.starts_with(socket::SCHEME) {
+            true => "Reach the socket under the path that the server has for it",
+            false => "Behind a proxy, start the server with that address as --public-url",
+        }));
     }
     check_clock(login.timestamp.0, now())?;
     Ok(signed.public_key().clone())

@@ -150,6 +150,12 @@ impl Database {
 }
 
 impl Snapshot<'_> {
+    /// Whether the server was last started with no port.
+    pub async fn is_only_on_a_socket(&mut self) -> Result<bool> {
+        let sql = "SELECT 1 FROM settings WHERE name = 'url' AND value LIKE 'unix:%'";
+        Ok(self.tx.one(sql, args![]).await?.is_some())
+    }
+
     pub async fn write(mut self, out: &mut Writer<impl Write>) -> Result<Counts> {
         let mut counts = Counts::new();
         for (name, columns) in self.tables {

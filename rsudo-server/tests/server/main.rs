@@ -54,6 +54,7 @@ mod retention;
 mod rosters;
 mod site;
 mod sizes;
+mod socket;
 mod tokens;
 mod transports;
 mod upgrading;

@@ -10,14 +10,14 @@ use crate::cli::Register;
 use crate::output::{Voice, print_json};
 use crate::settings::{Settings, is_same_url};
 use crate::{files, key};
-use rsudo_client::api::{ClientInfo, ClientStatus};
+use rsudo_client::api::{ClientInfo, ClientStatus, socket};
 use rsudo_client::invite::{AnyInvite, Invite};
 use rsudo_client::{Client, Server, Trust};
 use rsudo_core::text::{decode, excerpt, quote, shell_quote};
 use rsudo_core::time::Duration;
 use rsudo_core::{Kind, Result, read_at_most};
 use rsudo_host::accounts::Account;
-use rsudo_host::{guard, identity};
+use rsudo_host::guard;
 use serde_json::json;
 use std::path::Path;
 use store::Store;
@@ -35,7 +35,7 @@ pub fn run(options: &Register, voice: Voice) -> Result<()> {
         Some(_) => {}
     }
     let (url, invite) = read_target(&options.server)?;
-    let (host, store) = (identity::host()?, Store::of(user, &settings));
+    let (host, store) = (crate::sudo::host()?, Store::of(user, &settings));
     store.check_would_count(&url, &settings)?;
     let proxy = settings.config.server.proxy.as_deref();
 
@@ -91,10 +91,10 @@ fn read_target(argument: &str) -> Result<(String, Option<AnyInvite>)> {
         let invite: AnyInvite = text.parse()?;
         return Ok((invite.url.clone(), Some(invite)));
     }
-    if !text.trim().starts_with("https://") {
+    if !["https://", socket::SCHEME].iter().any(|scheme| text.trim().starts_with(scheme)) {
         // Not repeated here: it may be most of a secret.
         return Err(Kind::Usage
-            .because("that is neither an invite nor an https:// URL")
+            .because("that is neither an invite nor an https:// URL or unix:/PATH")
             .remedy("Give what rsudo-server invite printed; from a file, use: register - <FILE"));
     }
     Ok((text.trim().to_owned(), None))

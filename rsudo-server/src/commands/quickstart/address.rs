@@ -22,7 +22,7 @@ pub fn is_loopback(url: &str) -> bool {
 /// A URL with a port is the server's own. One without is a proxy's, which needs only loopback.
 fn bind_for(url: &str) -> SocketAddr {
     let Some(port) = url.parse::<hyper::Uri>().ok().and_then(|uri| uri.port_u16()) else {
-        return Server::default().bind;
+        return Server::default().bind();
     };
     let ip: IpAddr = match (is_loopback(url), url.starts_with("https://[")) {
         (true, false) => Ipv4Addr::LOCALHOST.into(),
@@ -35,7 +35,7 @@ fn bind_for(url: &str) -> SocketAddr {
 
 /// Where this machine reaches the server.
 pub fn local(config: &Config) -> SocketAddr {
-    let bind = config.server.bind;
+    let bind = config.server.bind();
     match bind.ip() {
         IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, bind.port()).into(),
         IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, bind.port()).into(),
@@ -56,10 +56,11 @@ pub fn changes(asked: &Address, config: &Config, journal: &Journal) -> Result<Ve
     let present = &config.server;
     let is_new = |url: &String| present.public_url.as_ref() != Some(url);
     // An address that an administrator has chosen stays.
-    let is_ours = present.bind == Server::default().bind || journal.settings.contains_key("bind");
+    let is_ours =
+        present.bind() == Server::default().bind() || journal.settings.contains_key("bind");
     let url = url.filter(is_new);
     let implied = url.as_deref().filter(|_| is_ours && !config.proxy.is_in_front()).map(bind_for);
-    let bind = asked.bind.or(implied).filter(|bind| *bind != present.bind);
+    let bind = asked.bind.or(implied).filter(|bind| *bind != present.bind());
     ensure!(
         bind.is_none_or(|bind| bind.port() >= 1024),
         "the server's user can listen only on a port from 1024 up. Choose one like 8443"

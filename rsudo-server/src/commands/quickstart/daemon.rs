@@ -32,7 +32,7 @@ pub const WATCH: Daemon =
     Daemon { name: "rsudo-watch", program: "rsudo-grant", subcommand: "watch" };
 
 pub fn start_server(config: &Config, journal: &mut Journal) -> Result<()> {
-    let (url, bind) = (config.public_url()?, config.server.bind);
+    let (url, bind) = (config.public_url()?, config.server.bind());
     if is_listening(config) {
         note(&format!("A server is running at {url}."));
         return Ok(());
@@ -64,7 +64,7 @@ pub fn stop_to_move(before: &Config, moves_bind: bool) -> Result<()> {
     ensure!(
         moves_bind || !is_listening(before),
         "a program that was started by hand listens on {}. Stop it, or choose another --bind",
-        before.server.bind
+        before.server.bind()
     );
     Ok(())
 }
