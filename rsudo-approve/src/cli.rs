@@ -78,6 +78,12 @@ pub enum Command {
     },
     /// Search what was asked, decided and run, newest first
     History(History),
+    /// Add and remove the approvers of many hosts at once, as a steward
+    ///
+    /// A roster lists a scope's approvers and revoked keys. Hosts that have you as a steward
+    /// (rsudo-grant steward add) take it by your signature, from the server or as a file.
+    #[command(subcommand)]
+    Roster(Roster),
     /// Put each request to you in an editor, as a language server on standard input and output
     ///
     /// The editor starts this command. It uses the saved login, and a key with a passphrase must be
@@ -127,7 +133,7 @@ pub struct Offer {
 
 #[derive(Args)]
 pub struct Login {
-    /// The server, such as https://rsudo.example.com
+    /// The server, such as https://rsudo.example.com or unix:/run/rsudo-server/api.sock
     pub url: String,
     /// A private key, a certificate, or the .pub file of a key in ssh-agent
     #[arg(long, short)]
@@ -197,6 +203,114 @@ pub struct History {
     pub limit: u32,
     #[command(flatten)]
     pub remote: Remote,
+}
+
+#[derive(Subcommand)]
+pub enum Roster {
+    /// Add a person's key, and sign
+    Add {
+        /// The person; keys under one name count once towards a quorum
+        name: String,
+        /// Their public key, or - for standard input
+        #[arg(value_name = "KEY.pub")]
+        public_key: PathBuf,
+        /// The key is an SSH certificate authority, and NAME a pattern for the names it may certify
+        #[arg(long)]
+        cert_authority: bool,
+        /// Not after this time, in UTC
+        #[arg(long, value_name = "YYYYMMDD[HHMM[SS]]")]
+        valid_before: Option<String>,
+        #[command(flatten)]
+        edit: Edit,
+    },
+    /// Remove a person, revoke their keys for good, and sign
+    Remove {
+        /// The person, or the SHA256: fingerprint of any key, on the roster or not
+        name: String,
+        #[command(flatten)]
+        edit: Edit,
+    },
+    /// Sign the roster again, with the next serial and a new expiry
+    Renew(Edit),
+    /// Print the roster; fails if it is not one that you could sign on top of
+    Show(Place),
+    /// List which roster each host says that it holds
+    Hosts {
+        /// Only this scope's
+        #[arg(long)]
+        scope: Option<String>,
+        /// Only those that are behind
+        #[arg(long)]
+        lagging: bool,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Take the latest roster off the server; hosts that have applied it keep it
+    Withdraw {
+        #[arg(long)]
+        scope: String,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Accept another steward, so that you can sign on top of their rosters
+    ///
+    /// Get their key from them, and not from the server.
+    Trust {
+        name: String,
+        /// Their public key, or - for standard input
+        #[arg(value_name = "KEY.pub")]
+        public_key: PathBuf,
+        #[command(flatten)]
+        local: Local,
+    },
+    /// Undo `trust`, by name or SHA256: fingerprint
+    Untrust {
+        name: String,
+        #[command(flatten)]
+        local: Local,
+    },
+    /// Forget a scope's stewards, and the rosters and revocations that you have seen of it
+    Forget(Local),
+}
+
+#[derive(Args)]
+pub struct Local {
+    /// ORG/PROJECT, ORG/* or *
+    #[arg(long)]
+    pub scope: String,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Place {
+    /// ORG/PROJECT, ORG/* or * [default: the only one that you have used]
+    #[arg(long)]
+    pub scope: Option<String>,
+    /// Work on this file, with no server
+    #[arg(long, conflicts_with_all = ["server", "bearer_file"])]
+    pub file: Option<PathBuf>,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+#[derive(Args)]
+pub struct Edit {
+    /// Its approvers stop counting after this long, such as 90d [default: as long as the last one's]
+    #[arg(long, value_name = "DURATION")]
+    pub expires: Option<Duration>,
+    /// Its approvers count until another roster says otherwise
+    #[arg(long, conflicts_with = "expires")]
+    pub no_expiry: bool,
+    /// Build on the last roster that you saw, if the server or file has lost it or cannot be trusted
+    #[arg(long)]
+    pub from_saved: bool,
+    /// Do not ask for confirmation; needed where there is no terminal
+    #[arg(long, short)]
+    pub yes: bool,
+    #[command(flatten)]
+    pub place: Place,
 }
 
 fn day_or_time(text: &str) -> rsudo_core::Result<Timestamp> {

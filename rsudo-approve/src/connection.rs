@@ -176,7 +176,7 @@ impl<P: Prompt + Clone + Send + Sync + 'static> Connection<P> {
     }
 
     async fn get(&mut self, id: &str) -> Result<Entry> {
-        Entry::new(self.call(async |session| session.get(id).await).await?)
+        Entry::routed(self.call(async |session| session.get_routed(id).await).await?)
     }
 
     /// Signs the text of `entry`, which the person must have been shown, and hands the decision in.
@@ -184,9 +184,9 @@ impl<P: Prompt + Clone + Send + Sync + 'static> Connection<P> {
         entry.check_pending()?;
         let signed = self.approver()?.sign(entry.document(), terms)?;
         let decide = async |session: &Session| {
-            session.decide(entry.id(), &signed.decision, &signed.signature).await
+            session.decide_routed(entry.id(), &signed.decision, &signed.signature).await
         };
-        Ok(Entry::new(self.call(decide).await?)?.keeping_content_of(entry))
+        Ok(Entry::routed(self.call(decide).await?)?.keeping_content_of(entry))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use crate::display;
 use crate::file::name_the_upgrade;
-use rsudo_client::api::{RequestInfo, Status};
+use rsudo_client::api::{RequestInfo, RoutedRequest, Status};
 use rsudo_core::document::Document;
-use rsudo_core::text::{excerpt, quote};
+use rsudo_core::text::{excerpt, printable, quote};
 use rsudo_core::time::Timestamp;
 use rsudo_core::{Kind, Result};
 use serde_json::{Value, json};
@@ -22,6 +22,8 @@ pub struct Entry {
     pub deadline: Timestamp,
     pub quorum: usize,
     pub approvals: usize,
+    /// Whose approvals the host's rules still need, in the server's words.
+    pub waiting_for: Vec<String>,
 }
 
 impl Entry {
@@ -31,7 +33,21 @@ impl Entry {
         let document = info.verified().map_err(|error| name_the_upgrade(error).at(place))?;
         let deadline = info.deadline.0.min(document.request().expires);
         let RequestInfo { id, status, project, quorum, approvals, .. } = info;
-        Ok(Self { id, document, status, project, deadline, quorum, approvals })
+        Ok(Self {
+            id,
+            document,
+            status,
+            project,
+            deadline,
+            quorum,
+            approvals,
+            waiting_for: Vec::new(),
+        })
+    }
+
+    /// The same, with whom it is waiting for.
+    pub fn routed(request: RoutedRequest) -> Result<Self> {
+        Ok(Self { waiting_for: request.waiting_for, ..Self::new(request.info)? })
     }
 
     /// Only a whole id pins the text: anyone can make a request whose id starts like another's.
@@ -69,6 +85,10 @@ impl Entry {
     /// The status, with the count of signatures while a quorum gathers.
     pub fn progress(&self) -> String {
         match self.status {
+            Status::Pending if !self.waiting_for.is_empty() => {
+                let whom = printable(&self.waiting_for.join("; and "));
+                format!("pending (waiting for {})", excerpt(&whom, 300))
+            }
             Status::Pending if self.quorum > 1 => {
                 format!("pending ({} of {} approvals)", self.approvals, self.quorum)
             }
@@ -94,6 +114,7 @@ impl Entry {
             "deadline": self.deadline.to_string(),
             "quorum": self.quorum,
             "approvals": self.approvals,
+            "waiting_for": self.waiting_for,
             "document": self.document.without_content().armored(),
         })
     }

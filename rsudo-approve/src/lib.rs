@@ -15,6 +15,7 @@ mod feed;
 pub mod file;
 mod key;
 mod login;
+pub mod saved;
 
 pub use approver::{Approver, Terms};
 pub use connection::{Connection, Overrides};

@@ -294,6 +294,11 @@ pub fn line_for(name: &str, key: &KeyData, conditions: Conditions) -> Result<Str
     Entry::parse(&line).map(|_| line)
 }
 
+/// Removes the chosen entries from the lines of an approvers file.
+pub fn drop_lines(lines: &mut Vec<String>, is_chosen: impl Fn(&Entry) -> bool) {
+    lines.retain(|line| !matches!(Entry::parse(line), Ok(Some(entry)) if is_chosen(&entry)));
+}
+
 /// The key in a `.pub` file, and the origin that its comment names.
 pub fn parse_public_key(contents: &[u8]) -> Result<(KeyData, Option<String>)> {
     let text = text::decode(contents);

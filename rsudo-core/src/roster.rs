@@ -112,18 +112,16 @@ impl Roster {
             added: only_in(&self.approvers, approvers),
             removed: only_in(approvers, &self.approvers),
             revoked: only_in(&self.revoked, revoked),
-            unrevoked: only_in(revoked, &self.revoked),
         }
     }
 }
 
-/// The approvers' lines and the fingerprints that only one of two rosters has.
+/// The approvers' lines that only one of two rosters has, and the keys that the later one revokes anew.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change<'a> {
     pub added: Vec<&'a str>,
     pub removed: Vec<&'a str>,
     pub revoked: Vec<&'a str>,
-    pub unrevoked: Vec<&'a str>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -209,6 +207,13 @@ impl SignedRoster {
     pub fn armored(&self) -> String {
         Label::Roster.wrap(&self.body)
     }
+}
+
+/// Adds the fingerprints that `revoked` lacks. A revocation is for good: otherwise a server could
+/// hide one steward's from another, whose next roster would bring the key back.
+pub fn keep_revoked(revoked: &mut Vec<String>, more: &[String]) {
+    let mut known: std::collections::BTreeSet<_> = revoked.iter().cloned().collect();
+    revoked.extend(more.iter().filter(|print| known.insert(print.to_string())).cloned());
 }
 
 pub fn too_large() -> Error {

@@ -1,8 +1,9 @@
-//! Showing one request and asking whether to sign.
+//! Showing one request or roster, and asking whether to sign.
 
 use super::output::Canvas;
 use super::terminal;
 use crate::cli::Offer;
+use rsudo_approve::display::Line;
 use rsudo_approve::{Approver, Terms, display};
 use rsudo_core::document::{Answer, Document};
 use rsudo_core::{Kind, Result};
@@ -25,32 +26,37 @@ pub fn ask(approver: &Approver, document: &Document, terms: &Terms, yes: bool) -
         _ => display::document(document, now),
     };
     lines.extend(display::draft(document.request(), &draft));
-    // The text goes where the question does, so that no redirection can hide it.
-    let Some(mut tty) = (!yes).then(terminal::open).and_then(Result::ok) else {
-        let _ = stderr().write_all(Canvas::of(stderr()).paint(&lines).as_bytes());
-        return yes.then_some(()).ok_or_else(|| {
-            Kind::Usage
-                .because("there is no terminal to confirm on")
-                .remedy("Read the request, then run this again with --yes")
-        });
-    };
-    let canvas = Canvas::of(&tty);
-    let mut text = canvas.paint(&lines);
-    if !canvas.holds(&text) {
-        let rows = text.lines().count();
-        text += &format!("The request has {rows} rows: scroll up to read all of it, or answer p ");
-        text += "for a pager.\n";
-    }
     let question = match terms.answer {
         Answer::Approve if display::warnings(document.request()).is_empty() => "Approve? [y/N] ",
         Answer::Approve => "Approve despite the warnings? [y/N] ",
         Answer::Reject => "Reject? [y/N] ",
     };
+    show_and_ask(&lines, "request", question, yes)
+}
+
+/// The same for any text that is about to be signed. `noun` says what it is.
+pub fn show_and_ask(lines: &[Line], noun: &str, question: &str, yes: bool) -> Result<()> {
+    // The text goes where the question does, so that no redirection can hide it.
+    let Some(mut tty) = (!yes).then(terminal::open).and_then(Result::ok) else {
+        let _ = stderr().write_all(Canvas::of(stderr()).paint(lines).as_bytes());
+        return yes.then_some(()).ok_or_else(|| {
+            Kind::Usage
+                .because("there is no terminal to confirm on")
+                .remedy(format!("Read the {noun}, then run this again with --yes"))
+        });
+    };
+    let canvas = Canvas::of(&tty);
+    let mut text = canvas.paint(lines);
+    if !canvas.holds(&text) {
+        let rows = text.lines().count();
+        text += &format!("The {noun} has {rows} rows: scroll up to read all of it, or answer p ");
+        text += "for a pager.\n";
+    }
     loop {
         let answer = terminal::ask(&mut tty, &(text + question))?;
         text = match answer.trim_ascii().to_ascii_lowercase().as_slice() {
             b"y" | b"yes" => return Ok(()),
-            b"p" => match page(&canvas.plain().paint(&lines), &tty) {
+            b"p" => match page(&canvas.plain().paint(lines), &tty) {
                 Ok(true) => String::new(),
                 _ => "The pager failed. Name one in PAGER, or install less.\n".to_owned(),
             },

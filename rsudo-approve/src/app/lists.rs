@@ -14,10 +14,11 @@ use rsudo_core::text::{excerpt, printable, quote};
 const MAX_CELL_CHARS: usize = 200;
 
 pub async fn pending(remote: Remote) -> Result<()> {
-    let listed = connect(&remote).await?.call(async |session| session.pending().await).await?;
+    let listed =
+        connect(&remote).await?.call(async |session| session.pending_routed().await).await?;
     let (mut entries, mut fault) = (Vec::new(), None);
     for info in listed {
-        match Entry::new(info) {
+        match Entry::routed(info) {
             Ok(entry) => entries.push(entry),
             Err(error) => fault = Some(error),
         }
@@ -44,6 +45,9 @@ pub async fn pending(remote: Remote) -> Result<()> {
         true => output::json(&entries.iter().map(Entry::to_json).collect::<Vec<_>>()),
         false => table(header, entries.iter().map(row), "No request is waiting."),
     })?;
+    for entry in entries.iter().filter(|entry| !remote.json && !entry.waiting_for.is_empty()) {
+        output::say(format_args!("{} is {}", entry.id(), entry.progress()));
+    }
     fault.map_or(Ok(()), |error| Err(error.at("left off the list")))
 }
 
@@ -106,7 +110,7 @@ pub async fn history(args: History) -> Result<()> {
 }
 
 /// Lines up columns. Every cell is escaped here, because many are the server's word.
-fn table<const N: usize>(
+pub fn table<const N: usize>(
     header: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
     if_empty: &str,

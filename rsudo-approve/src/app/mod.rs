@@ -5,6 +5,7 @@ mod decide;
 mod lists;
 mod lsp;
 pub mod output;
+mod roster;
 mod session;
 mod sign;
 mod terminal;
@@ -29,6 +30,7 @@ pub fn run(command: Command) -> Result<()> {
             Command::Windows(remote) => lists::windows(remote).await,
             Command::Revoke { id, remote } => decide::revoke(&id, remote).await,
             Command::History(args) => lists::history(args).await,
+            Command::Roster(command) => roster::run(command).await,
             Command::Lsp { key, .. } => lsp::run(key).await,
         }
     });

@@ -8,6 +8,7 @@ mod lying_server;
 mod office;
 mod pty;
 mod remote;
+mod roster;
 mod sign;
 mod support;
 mod token;
