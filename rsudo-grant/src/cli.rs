@@ -3,6 +3,7 @@
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use rsudo_core::grant::MAX_USES;
 use rsudo_core::pattern::Pattern;
+use rsudo_core::roster::MAX_SERIAL;
 use rsudo_core::time::Duration;
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -132,6 +133,23 @@ pub enum Command {
     /// Remove every key that is trusted under a name, or the one with a SHA256: fingerprint
     Untrust { name: String },
 
+    /// Choose whose rosters this host takes
+    ///
+    /// A steward signs a roster of approvers and revoked keys, and so can make anyone an approver
+    /// here. Being a steward does not itself let them approve.
+    #[command(subcommand)]
+    Steward(Steward),
+
+    /// Apply, show or forget the roster of approvers that a steward has signed
+    #[command(subcommand)]
+    Roster(Roster),
+
+    /// Fetch the roster and send this host's records, once
+    ///
+    /// For cron or a timer, on a host that does not run `watch`. Fails if the server cannot be
+    /// reached or its roster is refused.
+    Sync,
+
     /// Find out whether a file would be accepted, before it is put in place
     Validate {
         /// What the file is meant to be
@@ -258,6 +276,55 @@ pub struct Trust {
     /// Not after this time, in UTC
     #[arg(long, value_name = "YYYYMMDD[HHMM[SS]]")]
     pub valid_before: Option<String>,
+}
+
+#[derive(Subcommand)]
+pub enum Steward {
+    /// Take the rosters that the holder of an SSH key signs
+    Add(NewSteward),
+
+    /// Remove a steward, by name or SHA256: fingerprint; a roster of theirs then adds nobody
+    Remove { name: String },
+
+    /// List the stewards
+    List,
+}
+
+#[derive(Args)]
+pub struct NewSteward {
+    pub name: String,
+
+    /// Their public key, or - for standard input
+    #[arg(value_name = "KEY.pub")]
+    pub key: PathBuf,
+
+    /// The one scope whose rosters this host follows: ORG/PROJECT, ORG/* or *
+    #[arg(long)]
+    pub scope: String,
+
+    /// Refuse rosters below this serial; give today's, or a new host would take any old one
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=MAX_SERIAL))]
+    pub min_serial: Option<u64>,
+}
+
+#[derive(Subcommand)]
+pub enum Roster {
+    /// Verify a roster and put it in force; the one that is held already is no error
+    Apply {
+        /// The file, or - for standard input
+        file: PathBuf,
+        /// Say what would change, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
+
+    /// Show the roster that this host holds, and whether its approvers count
+    Show,
+
+    /// Drop the roster, its serial and every steward, to start afresh or in another scope
+    ///
+    /// Keys that only the roster revoked are then no longer revoked.
+    Forget,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -13,8 +13,11 @@ mod log;
 mod output;
 mod processes;
 mod revoke;
+mod roster;
+mod sender;
 mod setup;
 mod suggest;
+mod sync;
 mod trust;
 mod validate;
 mod watch;
@@ -22,7 +25,7 @@ mod wiring;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
-use cli::{Cli, Command, Revoke};
+use cli::{Cli, Command, Revoke, Roster, Steward};
 use output::Report;
 use rsudo_core::config::Config;
 use rsudo_core::{Kind, Result};
@@ -45,7 +48,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
             require_root()?;
             let user = cli.user.as_deref();
             let report = widening(|config| grant::run(duration, user, cli.terms, config))?;
-            return Ok(report.print(cli.json));
+            return Ok(print_and_send(report, cli.json));
         }
         (None, None, true, _) => {
             Command::Revoke(Revoke { all: cli.user.is_none(), user: cli.user, ..Revoke::default() })
@@ -58,6 +61,16 @@ fn run(cli: Cli) -> Result<ExitCode> {
     if !matches!(command, Command::Status { .. }) {
         require_root()?;
     }
+    let is_a_change = matches!(
+        command,
+        Command::Revoke(_)
+            | Command::Enroll { .. }
+            | Command::Unenroll { .. }
+            | Command::Trust(_)
+            | Command::Untrust { .. }
+            | Command::Steward(Steward::Add(_) | Steward::Remove { .. })
+            | Command::Roster(Roster::Apply { dry_run: false, .. } | Roster::Forget)
+    );
     let report = match command {
         Command::Log(search) => return log::run(&search, cli.json),
         Command::Status { user } => listing::status(user.as_deref()),
@@ -67,10 +80,17 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Command::Check => Ok(check::run()),
         Command::Validate { kind, file } => validate::run(kind, &file),
         Command::Watch => watch::run(),
+        Command::Sync => sync::run(&config::load().config),
+        Command::Steward(Steward::List) => roster::stewards::list(),
+        Command::Roster(Roster::Show) => roster::show(),
+        Command::Roster(Roster::Apply { file, dry_run: true }) => roster::try_out(&file),
         // The way out has to work whatever state the configuration is in.
         Command::Revoke(which) => revoke::run(&which, &config::load().config),
         Command::Untrust { name } => {
             files::locked(|| trust::untrust(&name, &config::load().config))
+        }
+        Command::Steward(Steward::Remove { name }) => {
+            roster::stewards::remove(&name, &config::load().config)
         }
         Command::Setup { undo: true, dry_run } => {
             let config = config::load().config;
@@ -94,8 +114,24 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Command::Enroll { user, force } => widening(|config| enroll::enroll(&user, force, config)),
         Command::Unenroll { user } => widening(|config| enroll::unenroll(&user, config)),
         Command::Trust(key) => widening(|config| trust::trust(&key, config)),
+        Command::Steward(Steward::Add(new)) => {
+            widening(|config| roster::stewards::add(&new, config))
+        }
+        Command::Roster(Roster::Apply { file, .. }) => {
+            widening(|config| roster::apply(&file, config))
+        }
+        Command::Roster(Roster::Forget) => widening(roster::forget),
     };
-    Ok(report?.print(cli.json))
+    Ok(if is_a_change { print_and_send(report?, cli.json) } else { report?.print(cli.json) })
+}
+
+fn print_and_send(report: Report, as_json: bool) -> ExitCode {
+    let has_changed = report.json.get("changed").is_none_or(|changed| *changed != false);
+    let code = report.print(as_json);
+    if has_changed {
+        sync::in_passing(&config::load().config);
+    }
+    code
 }
 
 /// Runs something that can give somebody more access than they had.

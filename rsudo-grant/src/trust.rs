@@ -3,16 +3,18 @@
 use crate::cli::Trust;
 use crate::output::{Report, warn, warn_on_error};
 use crate::{enroll, files};
-use rsudo_core::approvers::{Entry, ORIGIN_PREFIX, pinned_origin};
+use rsudo_core::approvers::{
+    Approvers, Conditions, Entry, ORIGIN_PREFIX, line_for, parse_public_key, pinned_origin,
+};
 use rsudo_core::config::Config;
-use rsudo_core::signature::{check_key_type, fingerprint, passkey_site};
+use rsudo_core::signature::{fingerprint, passkey_site};
 use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::ssh_key::{PrivateKey, PublicKey};
 use rsudo_core::text::{self, quote};
 use rsudo_core::{Kind, Result, read_at_most};
 use rsudo_host::audit::Record;
 use rsudo_host::folder::{Folder, read_root_file};
-use rsudo_host::{approvers, failed, guard, paths};
+use rsudo_host::{approvers, failed, guard, paths, roster};
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::fs::OpenOptionsExt;
@@ -22,19 +24,16 @@ const MAX_KEY_FILE_BYTES: usize = 64 * 1024;
 pub const PIN_IT: &str = "To pin it, run the line that the dashboard shows under This device";
 
 pub fn trust(args: &Trust, config: &Config) -> Result<Report> {
-    let (key, stated) = read_public_key(&args.key)?;
-    let (name, print) = (&args.name, fingerprint(&key));
     let trusted = approvers::load()?;
-    let origin = stated.or_else(|| implied_origin(&key, &trusted.entries, config));
-    let line = approver_line(args, &key, origin.as_deref())?;
-    if origin.is_none() {
-        unpinned(&key).iter().for_each(|cause| warn(format_args!("{cause}. {PIN_IT}")));
-    }
-    if trusted.is_revoked(&key) {
-        return Err(Kind::Usage
-            .because(format!("{print} is listed in {0} or {0}.d", paths::REVOKED_KEYS))
-            .remedy("Use a new key"));
-    }
+    let (key, origin) = key_to_trust(&args.key, &trusted.entries, &trusted, config)?;
+    let (name, print) = (&args.name, fingerprint(&key));
+    let conditions = Conditions {
+        is_authority: args.cert_authority,
+        valid_after: args.valid_after.as_deref(),
+        valid_before: args.valid_before.as_deref(),
+        origin: origin.as_deref(),
+    };
+    let line = line_for(name, &key, conditions)?;
     for other in
         trusted.entries.iter().filter(|entry| entry.key == key && entry.principals != *name)
     {
@@ -67,19 +66,53 @@ pub fn trust(args: &Trust, config: &Config) -> Result<Report> {
     Ok(report)
 }
 
+/// The key in a file, unless it is revoked, and the origin to hold it to. `known` are its peers.
+pub fn key_to_trust(
+    path: &Path,
+    known: &[Entry],
+    trusted: &Approvers,
+    config: &Config,
+) -> Result<(KeyData, Option<String>)> {
+    let contents = read_input(path, MAX_KEY_FILE_BYTES)?;
+    let too_large = || Kind::Usage.because("it is larger than 64 KiB, and so is no key");
+    let parsed = contents.ok_or_else(too_large).and_then(|contents| parse_public_key(&contents));
+    let (key, stated) = parsed.map_err(|error| error.at(path.display()))?;
+    if trusted.is_revoked(&key) {
+        let place = match approvers::local()?.is_revoked(&key) {
+            true => format!("listed in {0} or {0}.d", paths::REVOKED_KEYS),
+            false => "revoked by this host's roster".to_owned(),
+        };
+        let cause = format!("{} is {place}", fingerprint(&key));
+        return Err(Kind::Usage.because(cause).remedy("Use a new key"));
+    }
+    let origin = stated.or_else(|| implied_origin(&key, known, config));
+    if origin.is_none() {
+        unpinned(&key).iter().for_each(|cause| warn(format_args!("{cause}. {PIN_IT}")));
+    }
+    Ok((key, origin))
+}
+
 pub fn untrust(name: &str, config: &Config) -> Result<Report> {
     let mut count = 0;
     for path in approvers::files()? {
-        let is_named = |entry: &Entry| {
-            entry.principals == name
-                || entry.names().any(|other| other == name)
-                || fingerprint(&entry.key) == name
-        };
-        let (kept, removed) = split_file(&path, is_named)?;
+        let (kept, removed) = split_file(&path, |entry| entry.goes_by(name))?;
         if !removed.is_empty() {
             files::replace(&path, kept.as_bytes())?;
             count += removed.len();
         }
+    }
+    let following = roster::current().ok().flatten();
+    let held = following.as_ref().and_then(|following| following.held());
+    if held.is_some_and(|held| held.entries().any(|entry| entry.goes_by(name))) {
+        let error = Kind::Usage.because(format!("{} is on this host's roster", quote(name)));
+        let error = error.remedy(format!(
+            "Have a steward run rsudo-approve roster remove, or add the key to {}",
+            paths::REVOKED_KEYS
+        ));
+        if count == 0 {
+            return Err(error);
+        }
+        warn(error);
     }
     if count == 0 {
         return Err(Kind::Usage.because(format!("no key is trusted as {}", quote(name))).remedy(
@@ -104,7 +137,7 @@ fn implied_origin(key: &KeyData, trusted: &[Entry], config: &Config) -> Option<S
     if let Some(known) = trusted.iter().find(|entry| entry.key == *key) {
         return known.origin().map(String::from);
     }
-    let address = config.server.url.as_deref()?.split('/').nth(2)?;
+    let address = config.server.url.as_deref()?.strip_prefix("https://")?.split('/').next()?;
     // Passkeys need a name, so that is how the server links to a dashboard on loopback.
     let address = address.to_ascii_lowercase().replacen("127.0.0.1", "localhost", 1);
     pinned_origin(key, &format!("{ORIGIN_PREFIX}https://{address}")).ok()?
@@ -128,45 +161,8 @@ fn split_file(path: &Path, is_chosen: impl Fn(&Entry) -> bool) -> Result<(String
     ))
 }
 
-fn approver_line(args: &Trust, key: &KeyData, origin: Option<&str>) -> Result<String> {
-    // An authority's name is a list of patterns. A person's must stand for that person alone.
-    let reserved = if args.cert_authority { "\"#" } else { "\"#,*?!" };
-    let name = &args.name;
-    if name.is_empty()
-        || name.len() > 256
-        || name.contains(|c: char| c.is_control() || reserved.contains(c))
-    {
-        return Err(Kind::Usage.because(format!(
-            "a name takes 1 to 256 bytes, with no control character and none of {reserved}"
-        )));
-    }
-    let mut options: Vec<String> =
-        args.cert_authority.then(|| "cert-authority".into()).into_iter().collect();
-    for (option, time) in [("valid-after", &args.valid_after), ("valid-before", &args.valid_before)]
-    {
-        let digits = time.as_ref().map(|time| time.replace(['-', ':', 'T', 'Z'], ""));
-        if digits.as_ref().is_some_and(|digits| !digits.bytes().all(|byte| byte.is_ascii_digit())) {
-            return Err(Kind::Usage.because(format!("--{option} takes a time like 20270131")));
-        }
-        options.extend(digits.map(|digits| format!("{option}=\"{digits}Z\"")));
-    }
-    let name =
-        if name.contains(char::is_whitespace) { format!("\"{name}\"") } else { name.clone() };
-    let key = PublicKey::from(key.clone())
-        .to_openssh()
-        .map_err(|error| Kind::Usage.because(format!("bad key: {error}")))?;
-    let origin = origin.map(|origin| format!("{ORIGIN_PREFIX}{origin}")).unwrap_or_default();
-    let line = [name, options.join(","), key, origin]
-        .iter()
-        .filter(|word| !word.is_empty())
-        .cloned()
-        .collect::<Vec<_>>()
-        .join(" ");
-    Entry::parse(&line).map(|_| line)
-}
-
-/// The key, and the origin that its comment names.
-fn read_public_key(path: &Path) -> Result<(KeyData, Option<String>)> {
+/// A file that the administrator names, or standard input for `-`. `None` if it is past `limit`.
+pub fn read_input(path: &Path, limit: usize) -> Result<Option<Vec<u8>>> {
     let source: Box<dyn Read> = match path == Path::new("-") {
         true => Box::new(std::io::stdin()),
         false => Box::new(
@@ -175,35 +171,7 @@ fn read_public_key(path: &Path) -> Result<(KeyData, Option<String>)> {
                 .map_err(|error| error.remedy("Check the path"))?,
         ),
     };
-    let text = read_text(source).map_err(failed("read", path))?;
-    let fault = |cause: &str| {
-        Err(Kind::Usage
-            .because(cause)
-            .at(path.display())
-            .remedy("Give the .pub file that ssh-keygen made"))
-    };
-    let lines: Vec<_> = text
-        .lines()
-        .map(str::trim)
-        .filter(|line| !line.is_empty() && !line.starts_with('#'))
-        .collect();
-    let words: Vec<_> = lines.iter().flat_map(|line| line.split_whitespace()).take(2).collect();
-    match PublicKey::from_openssh(&words.join(" ")) {
-        _ if text.contains("PRIVATE KEY") => fault("this is a private key"),
-        _ if text.contains("-cert-v01@") => Err(Kind::Usage
-            .because("this is a certificate")
-            .remedy("Trust its authority's key with --cert-authority")),
-        Ok(key) if lines.len() == 1 => {
-            check_key_type(key.key_data())?;
-            pinned_origin(key.key_data(), lines[0]).map(|origin| (key.into(), origin))
-        }
-        _ => fault("expected one OpenSSH public key, on one line"),
-    }
-}
-
-fn read_text(source: impl Read) -> std::io::Result<String> {
-    let too_large = || std::io::Error::other("it is larger than 64 KiB, and so is no key");
-    Ok(text::decode(&read_at_most(source, MAX_KEY_FILE_BYTES)?.ok_or_else(too_large)?))
+    read_at_most(source, limit).map_err(failed("read", path))
 }
 
 /// A warning for each of these keys whose private half lies in an enrolled user's ~/.ssh.
@@ -231,12 +199,9 @@ fn public_half(path: &Path) -> Option<KeyData> {
     // The user chooses what is here, so it may be a pipe or a device.
     let read = |path: &Path| {
         let flags = nix::libc::O_NONBLOCK | nix::libc::O_NOCTTY;
-        read_text(
-            path.is_file()
-                .then(|| File::options().read(true).custom_flags(flags).open(path))?
-                .ok()?,
-        )
-        .ok()
+        let file =
+            path.is_file().then(|| File::options().read(true).custom_flags(flags).open(path));
+        Some(text::decode(&read_at_most(file?.ok()?, MAX_KEY_FILE_BYTES).ok()??))
     };
     let text = read(path).filter(|text| text.contains("PRIVATE KEY"))?;
     match PrivateKey::from_openssh(text.trim()) {

@@ -1,7 +1,7 @@
 //! Reads the keys that this host trusts, and those it has revoked.
 
 use crate::folder::{drop_ins, read_root_file};
-use crate::paths;
+use crate::{paths, roster};
 use rsudo_core::Result;
 use rsudo_core::approvers::Approvers;
 use std::path::PathBuf;
@@ -21,7 +21,24 @@ pub fn files() -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+/// The keys of the host's own files and of its roster. A key that either revokes is revoked.
 pub fn load() -> Result<Approvers> {
+    let mut approvers = local()?;
+    if let Some(following) = roster::current()?
+        && let Some(held) = following.held()
+    {
+        // Whatever is wrong with a roster, it only ever takes access away.
+        approvers.revoke(&following.revoked);
+        match following.check_held(&approvers) {
+            Ok(()) => approvers.entries.extend(held.entries()),
+            Err(error) => approvers.problems.insert(0, error),
+        }
+    }
+    Ok(approvers)
+}
+
+/// The keys of the host's own files alone.
+pub fn local() -> Result<Approvers> {
     let mut approvers = Approvers::default();
     for path in files()? {
         approvers.add_file(&path.to_string_lossy(), &read_root_file(&path)?.unwrap_or_default());

@@ -33,7 +33,9 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// | `version` | `1` |
 /// | `url`, `key`, and optionally `ca` and `proxy` | the server, the host's private key, PEM, a URL |
 /// | each `panel` (or `quorum`), `content`, then `ask` | whose approvals count (or how many); attachments; a request's text, to be signed and sent |
-/// | `watch` | empty: report revocations, and take `events` |
+/// | `watch` | empty: report revocations and newer rosters as they come |
+/// | `holding` | the scope that the host follows, a space, and its roster's serial; or empty |
+/// | `fetch` | empty: ask once for a newer roster |
 /// | `events` | audit records, one a line |
 ///
 /// | From the relay | Body |
@@ -43,6 +45,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// | `error` | an exit code, a newline, the cause, and optionally a newline and the remedy |
 /// | `trouble` | as `error`, but the relay keeps trying |
 /// | `revoke` | the id of a grant or request |
+/// | `roster` | a roster that is said to be newer; after `fetch`, empty if none came |
 /// | `shipped` | empty: the server has the last `events` |
 ///
 /// When root closes its end, the relay withdraws what it asked and exits.
@@ -184,7 +187,7 @@ impl Relay {
         let _ = self.socket.set_read_timeout(Some(patience));
         let _ = self.socket.shutdown(std::net::Shutdown::Write);
         // A relay that has withdrawn exits. This allows for the little that it may say before.
-        let _ = (0..4).try_for_each(|_| match (&self.socket).read(&mut [0; 4096]) {
+        let _ = (0..8).try_for_each(|_| match (&self.socket).read(&mut [0; 4096]) {
             // As when another of sudo's children ends.
             Err(error) if error.kind() == std::io::ErrorKind::Interrupted => Some(()),
             read => read.ok().filter(|count| *count > 0).map(drop),

@@ -12,7 +12,9 @@ use rsudo_core::text::{excerpt, quote};
 use rsudo_core::{Kind, Result};
 use rsudo_gate::gate::{Denial, Ruling};
 use rsudo_host::relay::{Message, Relay};
+use rsudo_host::roster::{self, Courier, Verdict};
 use rsudo_host::running::{Entry, State};
+use rsudo_host::shipping::Shipper;
 use rsudo_host::{failed, identity};
 use std::os::fd::AsFd;
 
@@ -23,12 +25,18 @@ const HURRY: std::time::Duration = std::time::Duration::from_secs(1);
 /// Returns whatever the relay gives as the answer. The caller must verify it.
 pub fn wait_for_answer(case: &Hearing, own: &Own, signals: &Signals) -> Ruling<Document> {
     let request = &own.request;
-    let relay = Relay::start(&case.options.prefix, &case.config)?;
-    for panel in case.panels(request)? {
-        relay.send(&Message::new("panel", panel.text()))?;
+    let mut talk = Talk {
+        case,
+        own,
+        relay: Relay::start(&case.options.prefix, &case.config)?,
+        courier: Courier::default(),
+        shipper: None,
+        stage: Stage::Preparing,
+        has_refused_a_roster: false,
+    };
+    if !talk.courier.fetch(&talk.relay)? {
+        talk.submit()?;
     }
-    relay.send(&Message::new("content", own.content.text()))?;
-    relay.send(&Message::new("ask", request.text()))?;
     let (id, summary) = (request.id(), request.summary());
     let entry = Entry::new(
         State::Pending,
@@ -43,20 +51,101 @@ pub fn wait_for_answer(case: &Hearing, own: &Own, signals: &Signals) -> Ruling<D
     let is_left_over = |other: &&Entry| other.uid == entry.uid && other.sudo().is_none();
     earlier.iter().filter(is_left_over).for_each(|other| drop(other.remove()));
     let _ = entry.add();
-    let answer = wait(case, request, relay, signals);
+    let answer = wait(talk, signals);
     let _ = entry.remove();
     answer
 }
 
-fn wait(
-    case: &Hearing,
-    request: &Request,
-    mut relay: Relay,
-    signals: &Signals,
-) -> Ruling<Document> {
+/// What has passed between this sudo and its relay.
+struct Talk<'a> {
+    case: &'a Hearing<'a>,
+    own: &'a Own,
+    relay: Relay,
+    courier: Courier,
+    /// Uses the time that a person takes to answer.
+    shipper: Option<Shipper>,
+    stage: Stage,
+    has_refused_a_roster: bool,
+}
+
+/// A host with a steward looks for a newer roster twice: before it says whom to ask, and again
+/// before it believes them.
+enum Stage {
+    Preparing,
+    Submitted,
+    Announced,
+    Answered(Box<Document>),
+}
+
+impl Talk<'_> {
+    fn submit(&mut self) -> Result<()> {
+        for panel in self.case.panels(&self.own.request)? {
+            self.relay.send(&Message::new("panel", panel.text()))?;
+        }
+        self.relay.send(&Message::new("content", self.own.content.text()))?;
+        self.stage = Stage::Submitted;
+        self.relay.send(&Message::new("ask", self.own.request.text()))
+    }
+
+    /// Gives the answer, once nothing more is to be waited for.
+    fn hear(&mut self, message: &Message) -> Result<Option<Document>> {
+        match (message.name.as_str(), &self.stage) {
+            ("waiting", Stage::Submitted) => {
+                self.stage = Stage::Announced;
+                announce(self.case, &self.own.request)?;
+                self.case.race.tend();
+                self.shipper = Shipper::open().ok();
+                self.ship();
+            }
+            ("shipped", _) => self.ship(),
+            ("answer", Stage::Submitted | Stage::Announced) => {
+                let answer = Document::parse(&message.body)?;
+                if !self.courier.fetch(&self.relay)? {
+                    return Ok(Some(answer));
+                }
+                self.stage = Stage::Answered(answer.into());
+            }
+            ("roster", Stage::Preparing | Stage::Answered(_)) => {
+                // Asking once more tells the server that this host has caught up.
+                if self.take_roster(&message.body)? && self.courier.fetch(&self.relay)? {
+                    return Ok(None);
+                }
+                match &self.stage {
+                    Stage::Answered(answer) => return Ok(Some(Document::clone(answer))),
+                    _ => self.submit()?,
+                }
+            }
+            ("error", _) => return Err(message.to_error()),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// Says whether it was new. One that is good and cannot be kept ends the request, since the
+    /// caller may have seen to that for the sake of an approver whom it removes.
+    fn take_roster(&mut self, body: &[u8]) -> Result<bool> {
+        let verdict = Courier::take(body, &self.case.config)?;
+        if let Verdict::Refused(error) = &verdict
+            && !std::mem::replace(&mut self.has_refused_a_roster, true)
+        {
+            roster::record_refusal(error, "server", &self.case.config);
+        }
+        Ok(matches!(verdict, Verdict::New))
+    }
+
+    /// What is not sent stays in the outbox, so no failure here concerns the request.
+    fn ship(&mut self) {
+        if let Some(shipper) = &mut self.shipper {
+            let _ = shipper.acknowledge().and_then(|()| shipper.send_next(&self.relay));
+        }
+    }
+}
+
+fn wait(mut talk: Talk, signals: &Signals) -> Ruling<Document> {
+    let (case, request) = (talk.case, &talk.own.request);
     let timeout = request.expires.since(request.created);
     let deadline_ms = identity::boot_ms()? + timeout.millis();
-    let (mut is_announced, prompt_ms) = (false, identity::boot_ms()? + PROMPT_DELAY_MS);
+    let prompt_ms = identity::boot_ms()? + PROMPT_DELAY_MS;
     loop {
         let left_ms = deadline_ms.saturating_sub(identity::boot_ms()?);
         if left_ms == 0 {
@@ -65,7 +154,8 @@ fn wait(
                 .remedy("Ask again, or get a signed approval with: rsudo --ssr COMMAND")
                 .into());
         }
-        let mut fds = [relay.as_fd(), signals.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+        let mut fds =
+            [talk.relay.as_fd(), signals.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         // Short naps, because poll's own clock stands still during a suspend.
         match poll(&mut fds, left_ms.min(1000) as u16) {
             Ok(_) | Err(Errno::EINTR) => {}
@@ -76,29 +166,24 @@ fn wait(
         let needs_parent = case.errand.is_some() || request.script().is_some();
         let is_orphan = needs_parent && getppid().as_raw() != case.sudo.process.parent;
         let stop = signals.take_is_final().or(is_orphan.then_some(true));
+        let is_announced = matches!(talk.stage, Stage::Announced | Stage::Answered(_));
         let may_prompt = !has_news && (is_announced || identity::boot_ms()? >= prompt_ms);
         if let Some(is_final) = stop.or_else(|| (may_prompt && case.race.tend()).then_some(false)) {
             // A server that has not even taken the request must not hold up the password.
             let is_in_a_hurry = case.race.is_on() && !is_announced;
             if is_in_a_hurry {
-                relay.withdraw_within(HURRY)
+                talk.relay.withdraw_within(HURRY)
             } else {
-                relay.withdraw()
+                talk.relay.withdraw()
             }
             let error = Kind::Refused
                 .because("interrupted, so the request is withdrawn")
                 .remedy("Run it again to ask again");
             return Err(Denial { is_final, ..error.into() });
         }
-        for message in if has_news { relay.receive()? } else { Vec::new() } {
-            match message.name.as_str() {
-                "waiting" if !std::mem::replace(&mut is_announced, true) => {
-                    announce(case, request)?;
-                    case.race.tend();
-                }
-                "answer" => return Ok(Document::parse(&message.body)?),
-                "error" => return Err(message.to_error().into()),
-                _ => {}
+        for message in if has_news { talk.relay.receive()? } else { Vec::new() } {
+            if let Some(answer) = talk.hear(&message)? {
+                return Ok(answer);
             }
         }
     }

@@ -1,25 +1,24 @@
-//! Keeps in step with the server through the relay: revocations in, records out.
+//! Keeps in step with the server through the relay: revocations and rosters in, records out.
 
 use crate::output::{note, warn_on_error};
 use crate::revoke::{self, Which};
+use crate::sender::Sender;
 use crate::wiring::installation;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
-use rsudo_core::Result;
 use rsudo_core::config::Config;
 use rsudo_core::request::MAX_LIFETIME;
-use rsudo_core::text::hex;
+use rsudo_core::{Error, Result};
 use rsudo_host::folder::Folder;
 use rsudo_host::relay::{self, Message, Relay};
+use rsudo_host::roster::{self, Courier, Verdict};
 use rsudo_host::windows::CALLED_OFF;
 use rsudo_host::{config, failed, identity, outbox, paths};
-use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::os::fd::AsFd;
 use std::time::Duration;
 
-const BATCH_RECORDS: usize = 100;
-const BATCH_BYTES: usize = 256 * 1024;
+/// How often a roster that was not applied is tried again, and the most that this is recorded.
+const ROSTER_RETRY_MS: u64 = 60_000;
 /// So that a hostile server cannot fill /run.
 const MAX_CALLED_OFF: usize = 10_000;
 
@@ -38,28 +37,33 @@ pub fn run() {
 
 /// Returns when the host is registered anew, or the relay fails.
 fn serve(config: &Config) -> Result<()> {
-    let outbox = outbox::folder()?;
-    let queued = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK)
-        .and_then(|queued| {
-            queued.add_watch(&outbox.path(""), AddWatchFlags::IN_MODIFY).map(|_| queued)
-        })
-        .map_err(failed("watch", outbox.path("")))?;
+    let changes = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK);
+    let changes = changes.map_err(failed("watch", paths::STATE))?;
+    let watch = |folder: Folder, events| {
+        changes.add_watch(&folder.path(""), events).map_err(failed("watch", folder.path("")))
+    };
+    watch(outbox::folder()?, AddWatchFlags::IN_MODIFY)?;
+    // Revocations must arrive whatever state the roster is in.
+    warn_on_error(roster::marks_folder().and_then(|it| watch(it, AddWatchFlags::IN_CREATE)));
     let registration = Relay::greeting(config)?;
     let mut relay = Relay::start(&installation::prefix(), config)?;
+    let (mut rosters, mut sender) = (Rosters::default(), Sender::open(config)?);
+    rosters.report(&relay)?;
     relay.send(&Message::new("watch", ""))?;
     let mut revocations = Vec::new();
-    let mut shipper = Shipper { outbox, file: None, is_waiting: false };
     loop {
-        while queued.read_events().is_ok() {}
-        shipper.send_next(&relay)?;
-        let mut fds = [relay.as_fd(), queued.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+        while changes.read_events().is_ok() {}
+        rosters.report(&relay)?;
+        sender.send_next(&relay)?;
+        let mut fds = [relay.as_fd(), changes.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         let _ = poll(&mut fds, if revocations.is_empty() { 30_000_u16 } else { 1000 });
         let has_news = fds[0].any().unwrap_or(true);
         let config = config::load().config;
         for message in if has_news { relay.receive()? } else { Vec::new() } {
             match message.name.as_str() {
                 "revoke" => revocations.push(message.body),
-                "shipped" => shipper.is_waiting = false,
+                "roster" => rosters.take(&message.body, &config)?,
+                "shipped" => sender.acknowledge()?,
                 "trouble" => note(message.to_error()),
                 "error" => return Err(message.to_error()),
                 _ => {}
@@ -71,6 +75,49 @@ fn serve(config: &Config) -> Result<()> {
         if Relay::greeting(&config)? != registration {
             return Ok(());
         }
+    }
+}
+
+#[derive(Default)]
+struct Rosters {
+    courier: Courier,
+    /// When to ask again for one that was not applied.
+    retry_ms: Option<u64>,
+    last_error: Option<Error>,
+}
+
+impl Rosters {
+    fn report(&mut self, relay: &Relay) -> Result<()> {
+        let now_ms = identity::boot_ms()?;
+        if self.retry_ms.take_if(|due_ms| *due_ms <= now_ms).is_some() {
+            self.courier = Courier::default();
+        }
+        if let Err(error) = self.courier.report(relay)
+            && self.is_news(&error)
+        {
+            note(error);
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, body: &[u8], config: &Config) -> Result<()> {
+        let error = match Courier::take(body, config) {
+            Ok(Verdict::New | Verdict::Held) => return Ok(()),
+            Ok(Verdict::Refused(error)) | Err(error) => error,
+        };
+        // So a hostile server cannot fill the audit file.
+        if self.retry_ms.is_none() {
+            self.retry_ms = Some(identity::boot_ms()? + ROSTER_RETRY_MS);
+            if self.is_news(&error) {
+                roster::record_refusal(&error, "server", config);
+                note(error);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_news(&mut self, error: &Error) -> bool {
+        self.last_error.replace(error.clone()).as_ref() != Some(error)
     }
 }
 
@@ -102,58 +149,4 @@ pub fn forget_old_revocations() -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Sends the outbox one batch at a time, and removes a file only once the server has all of it.
-struct Shipper {
-    outbox: Folder,
-    file: Option<(String, BufReader<File>)>,
-    is_waiting: bool,
-}
-
-impl Shipper {
-    fn send_next(&mut self, relay: &Relay) -> Result<()> {
-        while !self.is_waiting {
-            if self.file.is_none() {
-                self.file = self.open_oldest()?;
-            }
-            let Some((name, reader)) = &mut self.file else { return Ok(()) };
-            let batch = read_batch(reader).map_err(failed("read", self.outbox.path(name)))?;
-            if batch.is_empty() {
-                self.outbox.remove(name)?;
-                self.file = None;
-            } else {
-                relay.send(&Message::new("events", batch))?;
-                self.is_waiting = true;
-            }
-        }
-        Ok(())
-    }
-
-    fn open_oldest(&self) -> Result<Option<(String, BufReader<File>)>> {
-        // Names of batches sort by age, and before the file that is still being written.
-        let Some(mut name) = self.outbox.names()?.into_iter().min() else { return Ok(None) };
-        if name == outbox::CURRENT {
-            name = format!("batch-{}-{}", identity::wall_time()?, hex(&identity::random::<4>()?));
-            self.outbox.rename(outbox::CURRENT, &name)?;
-        }
-        let path = self.outbox.path(&name);
-        Ok(Some((name, BufReader::new(File::open(&path).map_err(failed("open", &path))?))))
-    }
-}
-
-fn read_batch(reader: &mut impl BufRead) -> std::io::Result<Vec<u8>> {
-    let (mut batch, mut records) = (Vec::new(), 0);
-    while records < BATCH_RECORDS && batch.len() < BATCH_BYTES {
-        let mut line = Vec::new();
-        if reader.read_until(b'\n', &mut line)? == 0 {
-            break;
-        }
-        // A full disk can cut a record short.
-        if line.starts_with(b"{") && line.ends_with(b"\"}\n") {
-            batch.extend(line);
-            records += 1;
-        }
-    }
-    Ok(batch)
 }

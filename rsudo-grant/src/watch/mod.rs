@@ -1,4 +1,4 @@
-//! The optional service. It only ever takes access away, and grants expire without it.
+//! The optional service. Grants expire without it, and it adds only whom a steward has signed for.
 
 mod deadlines;
 mod link;

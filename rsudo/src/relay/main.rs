@@ -5,9 +5,10 @@
 
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod chores;
 mod link;
-mod watch;
 
+use chores::Chores;
 use link::{Link, not_understood, send};
 use nix::sys::prctl;
 use rsudo::Waited;
@@ -18,7 +19,7 @@ use rsudo_core::panel::Panel;
 use rsudo_core::request::Request;
 use rsudo_core::ssh_key::PrivateKey;
 use rsudo_core::text::number;
-use rsudo_core::{Kind, Result};
+use rsudo_core::{Error, Kind, Result};
 use rsudo_host::failed;
 use rsudo_host::relay::Message;
 use std::io::{IsTerminal, Write};
@@ -48,22 +49,38 @@ fn lock_down() -> Result<()> {
 
 async fn serve() -> Result<()> {
     let mut link = Link::open()?;
-    let mut greeting = Greeting::default();
+    let (mut greeting, mut chores) = (Greeting::default(), None);
     while let Some(message) = link.next().await? {
+        if greeting.note(&message)? {
+            continue;
+        }
+        let chores = match &mut chores {
+            Some(chores) => chores,
+            None => chores.insert(Chores::new(greeting.client()?)),
+        };
         match message.name.as_str() {
-            "ask" => return ask(&greeting, &Request::parse(text(&message)?)?, link).await,
-            "watch" => return watch::run(&greeting.client()?.0, link).await,
-            _ => greeting.note(&message)?,
+            "ask" => ask(&greeting, &Request::parse(text(&message)?)?, &mut link, chores).await?,
+            _ => chores.start(message, || greeting.client())?,
         }
     }
     Ok(())
 }
 
-async fn ask(greeting: &Greeting, request: &Request, mut link: Link) -> Result<()> {
-    let (client, key) = greeting.client()?;
+async fn ask(
+    greeting: &Greeting,
+    request: &Request,
+    link: &mut Link,
+    chores: &mut Chores,
+) -> Result<()> {
+    let (client, key) = (chores.client().clone(), greeting.key()?);
     let content = Content::parse(request.facts(), &greeting.content)?;
     let document = Document::sign_with(request.clone(), content.attachments(), key)?;
-    let hung_up = async { while let Ok(Some(_)) = link.next().await {} };
+    let hung_up = async {
+        while let Ok(Some(message)) = link.next().await {
+            // No chore is worth the request.
+            let _ = chores.start(message, || greeting.client());
+        }
+    };
     let report = |progress| {
         if let Progress::Accepted(_) = progress {
             send(&Message::new("waiting", ""));
@@ -77,7 +94,7 @@ async fn ask(greeting: &Greeting, request: &Request, mut link: Link) -> Result<(
     Ok(())
 }
 
-/// What root says before it gives the task.
+/// What root says before it gives a task.
 #[derive(Default)]
 struct Greeting {
     has_version: bool,
@@ -90,7 +107,8 @@ struct Greeting {
 }
 
 impl Greeting {
-    fn note(&mut self, message: &Message) -> Result<()> {
+    /// Says whether the message was part of this, and not a task.
+    fn note(&mut self, message: &Message) -> Result<bool> {
         let body = &message.body;
         match message.name.as_str() {
             "version" if body == b"1" => self.has_version = true,
@@ -101,18 +119,25 @@ impl Greeting {
             "content" => self.content = text(message)?.to_owned(),
             "quorum" => self.panels.push(Panel::anyone(number(text(message)?)?)),
             "panel" => self.panels.push(Panel::parse(text(message)?)?),
+            "ask" | "watch" | "holding" | "fetch" | "events" => return Ok(false),
             _ => return Err(not_understood(message)),
         }
-        Ok(())
+        Ok(true)
     }
 
-    fn client(&self) -> Result<(Client, &PrivateKey)> {
-        let (true, Some(url), Some(key)) = (self.has_version, &self.url, &self.key) else {
-            return Err(Kind::Usage.because("the relay was given no version, server or key"));
-        };
-        let trust = self.trust.clone().unwrap_or(Trust::System);
-        Ok((Client::new(Server::new(url, trust, self.proxy.as_deref())?, key.clone()), key))
+    fn key(&self) -> Result<&PrivateKey> {
+        self.key.as_ref().filter(|_| self.has_version).ok_or_else(incomplete)
     }
+
+    fn client(&self) -> Result<Client> {
+        let (url, key) = (self.url.as_ref().ok_or_else(incomplete)?, self.key()?);
+        let trust = self.trust.clone().unwrap_or(Trust::System);
+        Ok(Client::new(Server::new(url, trust, self.proxy.as_deref())?, key.clone()))
+    }
+}
+
+fn incomplete() -> Error {
+    Kind::Usage.because("the relay was given no version, server or key")
 }
 
 fn text(message: &Message) -> Result<&str> {
