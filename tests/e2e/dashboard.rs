@@ -38,3 +38,23 @@ fn a_closed_page_rings_and_a_tap_opens_the_request(host: &Host) {
     host.server().kill();
     host.browse("phone.js", &[]);
 }
+
+#[apply(classic_sudo)]
+fn a_steward_signs_rosters_and_builds_on_none_that_the_server_made_up(host: &Host) {
+    host.enrolled("bob");
+    host.server().kill();
+    host.browse("rosters.js", &[]);
+}
+
+#[apply(classic_sudo)]
+fn the_page_checks_a_signature_by_every_kind_of_key(host: &Host) {
+    host.server().kill();
+    host.browse("signatures.js", &[]);
+}
+
+#[apply(classic_sudo)]
+fn a_provider_signs_in_and_a_large_fleet_is_paged(host: &Host) {
+    host.enrolled("bob");
+    host.server().kill();
+    host.browse("fleet.js", &[]);
+}

@@ -1,9 +1,9 @@
 // Calls to the server. openapi.json describes every field.
 
 /** @typedef {{name: string, role: string, scope: string, token: string}} Identity */
-/** @typedef {{url: string, identity: Identity | null, csrf: string | null, may_add_device: boolean}} Session */
+/** @typedef {{url: string, identity: Identity | null, csrf: string | null, may_add_device: boolean, provider?: string, by_provider?: boolean}} Session */
 /** @typedef {{id: string, name: string, key: string, fingerprint: string, authority: boolean, role: string, scope: string}} Approver */
-/** @typedef {{id: string, status: string, revision: number, project: string, deadline: string, quorum: number, approvals: number, document: string, warnings?: {code: string, text: string}[]}} RequestInfo */
+/** @typedef {{id: string, status: string, revision: number, project: string, deadline: string, quorum: number, approvals: number, document: string, waiting_for?: string[], warnings?: {code: string, text: string}[]}} RequestInfo */
 
 /** @type {Session} */
 export const session = { url: "", identity: null, csrf: null, may_add_device: false };
@@ -15,6 +15,9 @@ const ROLES = ["reader", "writer", "admin"];
 
 /** @param {string} role */
 export const may = (role) => ROLES.indexOf(session.identity?.role ?? "") >= ROLES.indexOf(role);
+
+/** A session from the provider can give nobody else a way in. */
+export const mayAdmit = () => may("admin") && !session.by_provider;
 
 /** @returns {[string, string][]} */
 export const rolesWithin = () => ROLES.filter(may).map((role) => [role, role]);
@@ -45,9 +48,9 @@ export const get = (route) => call("GET", route);
 /** @param {string} collection @param {string} id */
 export const remove = (collection, id) => call("DELETE", `${collection}/${encodeURIComponent(id)}`);
 
-/** @param {string} secret a token, or a link's code */
-export async function openSession(secret) {
-  Object.assign(session, await call("POST", "session", { secret }));
+/** @param {{secret: string} | {ticket: string, answer: string}} proof a token or a link's code, or a provider's answer */
+export async function openSession(proof, route = "session") {
+  Object.assign(session, { by_provider: false }, await call("POST", route, proof));
   localStorage.setItem("csrf", session.csrf ?? "");
 }
 

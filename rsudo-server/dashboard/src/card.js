@@ -122,7 +122,7 @@ export function card(request, route, info) {
   const decide =
     route && device && (!info || may("writer")) ? controls(request, route.deliver) : null;
   const warnings = warningsOf(request, info);
-  const parts = h("div", "parts");
+  const [parts, waits] = [h("div", "parts"), h("p", "waits")];
   const text = h("details", "", h("summary", "", `Signed text · ${request.id.slice(0, 8)}`));
   text.append(h("pre", "", request.head + request.tail));
   text.ontoggle = disarmAll;
@@ -148,6 +148,7 @@ export function card(request, route, info) {
     one("Reason") && h("p", "claim", h("span", "", "Reason (their claim)"), one("Reason")),
     parts,
     ...blindSpots(request),
+    waits,
     decide?.element,
     text,
   );
@@ -176,6 +177,9 @@ export function card(request, route, info) {
       ? latest.quorum > 1 && `${latest.approvals} of ${latest.quorum} approvals`
       : signed && `Signed as ${signed}`;
     fill(quorum, count && tag(count, "good"));
+    const whom = printable(latest?.waiting_for?.join("; and for ") ?? "");
+    if (whom !== (waits.lastChild?.textContent ?? ""))
+      fill(waits, whom && h("span", "muted", "Waits for "), whom);
   }
   refresh(info);
   return { element, refresh };

@@ -60,6 +60,10 @@ export async function makeBrowserKey(name) {
 /** @param {string} name @returns {Promise<Device>} */
 export const makePasskey = async (name) => ({ version: 1, name, ...(await createPasskey(name)) });
 
+/** The key as a host is given it: a passkey's is good at this origin alone. @param {Device} made */
+export const pinnedKey = ({ publicKey, credential }) =>
+  `${keyLine(publicKey)}${credential ? ` origin=${location.origin}` : ""}`;
+
 /** @param {string} namespace @param {string} message */
 export async function sign(namespace, message, signer = device) {
   const { publicKey, certificate, privateKey, credential } = signer ?? {};

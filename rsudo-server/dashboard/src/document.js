@@ -2,8 +2,9 @@
 // and nothing from the server's summary.
 
 import { readFacts } from "./facts.js";
-import { digest, hex, utf8, verifyEd25519 } from "./ssh.js";
+import { digest, hex, utf8 } from "./ssh.js";
 import { duration } from "./time.js";
+import { signerOf } from "./verify.js";
 
 /**
  * @typedef {object} Request
@@ -101,8 +102,7 @@ export async function parsePasted(pasted) {
   if (found.some(({ head, tail }) => head !== longest.head || !longest.tail.startsWith(tail))) {
     throw new Error("The text holds several different requests. Give one at a time.");
   }
-  const checking = verifyEd25519(longest.one("Signature"), "rsudo-request", longest.text);
-  if (!(await checking.catch(() => false))) {
+  if (!(await signerOf(longest.one("Signature"), "rsudo-request", longest.text))) {
     throw new Error("The request was changed after it was made. Have it sent again, as a file.");
   }
   return { ...longest, attachments: found.find((copy) => copy.attachments)?.attachments ?? "" };

@@ -22,7 +22,7 @@ function newLogin() {
 export async function signInWithDevice() {
   const { login, message } = newLogin();
   const { signature } = await sign(NAMESPACE, message);
-  await openSession((await call("POST", "login", { ...login, signature })).token);
+  await openSession({ secret: (await call("POST", "login", { ...login, signature })).token });
 }
 
 /** Needs nothing from the browser's storage, and puts back what was there. */
@@ -39,7 +39,8 @@ export async function signInWithPasskey() {
     const found = await call("POST", "login/find", proof(publicKey));
     if (!found.known) continue;
     const certificate = certificateFor(found.certificate ?? "", publicKey) ?? undefined;
-    await openSession((await call("POST", "login", proof(certificate ?? publicKey))).token);
+    const { token } = await call("POST", "login", proof(certificate ?? publicKey));
+    await openSession({ secret: token });
     const name = session.identity?.name ?? "";
     return saveDevice({ version: 1, name, publicKey, certificate, credential });
   }

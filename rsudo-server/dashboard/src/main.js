@@ -11,9 +11,11 @@ import { history as historyPage } from "./pages/history.js";
 import { hosts } from "./pages/hosts.js";
 import { offline } from "./pages/offline.js";
 import { queue } from "./pages/queue.js";
+import { rosters } from "./pages/rosters.js";
 import { signIn } from "./pages/sign-in.js";
 import { tokens } from "./pages/tokens.js";
 import { windows } from "./pages/windows.js";
+import { isBackFromProvider } from "./provider.js";
 import { followTaps } from "./push.js";
 import { noteMoves } from "./steady.js";
 
@@ -28,6 +30,7 @@ const PAGES = [
   ["offline", "Sign offline", offline],
   ["hosts", "Hosts", hosts],
   ["approvers", "Approvers", approvers],
+  ["rosters", "Rosters", rosters],
   ["tokens", "API tokens", tokens],
   ["device", "This device", thisDevice],
 ];
@@ -106,7 +109,7 @@ async function start() {
   const isAtLink = () => location.hash.startsWith("#/sign-in/");
   // A link pasted into an open tab changes only the fragment.
   addEventListener("hashchange", () => isAtLink() && location.reload());
-  if (!session.identity || isAtLink()) await signIn(main);
+  if (!session.identity || isAtLink() || isBackFromProvider()) await signIn(main);
   if (!session.identity) return;
   fill(document.body, frame(session.identity), toasts);
   startNotifying();

@@ -72,15 +72,6 @@ export async function signedData(namespace, message, hash = "sha512") {
 export const sshsig = (key, namespace, signature) =>
   base64(concat(utf8("SSHSIG"), [0, 0, 0, 1], strings(key, namespace, "", "sha512", signature)));
 
-/** @param {string} signature @param {string} namespace @param {string} message */
-export async function verifyEd25519(signature, namespace, message) {
-  const [key, , , hash, inner] = readStrings(fromBase64(signature).subarray(10), 5);
-  const raw = readStrings(key, 2)[1];
-  const imported = await crypto.subtle.importKey("raw", raw, "Ed25519", false, ["verify"]);
-  const data = await signedData(namespace, message, ascii(hash));
-  return crypto.subtle.verify("Ed25519", imported, readStrings(inner, 2)[1], data);
-}
-
 /** The certificate in a -cert.pub file, if it is one for `key`. @param {string} text @param {Bytes} key */
 export function certificateFor(text, key) {
   try {

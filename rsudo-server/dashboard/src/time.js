@@ -24,7 +24,7 @@ export function secondsIn(text) {
   return UNITS.reduce((sum, [unit, size]) => sum + count(unit) * size, 0);
 }
 
-export const timestamp = () => new Date().toISOString().replace(/\.\d+/, "");
+export const timestamp = (at = Date.now()) => new Date(at).toISOString().replace(/\.\d+/, "");
 
 /** @param {string} time */
 export const secondsUntil = (time) =>

@@ -22,8 +22,10 @@ const FILES: &[(&str, &[u8])] = &files![
     "api.js" "card.js" "content.js" "decide.js" "device.js" "diff.js" "document.js" "dom.js"
     "facts.js" "feed.js" "listing.js" "login.js" "main.js" "notify.js" "p256.js" "parts.js"
     "passkey.js" "push.js" "ssh.js" "steady.js" "time.js" "worker.js" "icon.png" "manifest.json"
+    "paging.js" "provider.js" "review.js" "roster.js" "stewards.js" "verify.js"
     "pages/approvers.js" "pages/device.js" "pages/history.js" "pages/hosts.js" "pages/offline.js"
-    "pages/queue.js" "pages/sign-in.js" "pages/tokens.js" "pages/windows.js"
+    "pages/queue.js" "pages/roster.js" "pages/rosters.js" "pages/sign-in.js" "pages/tokens.js"
+    "pages/windows.js"
 ];
 
 pub fn router() -> Router<Arc<App>> {

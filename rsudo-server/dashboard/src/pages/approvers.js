@@ -1,4 +1,4 @@
-import { call, get, may, remove, rolesWithin } from "../api.js";
+import { call, may, mayAdmit, remove, rolesWithin } from "../api.js";
 import { device } from "../device.js";
 import {
   carefulButton,
@@ -12,9 +12,9 @@ import {
   heading,
   panel,
   select,
-  table,
   tag,
 } from "../dom.js";
+import { fromServer, pagedTable } from "../paging.js";
 import { keyLine } from "../ssh.js";
 import { localTime } from "../time.js";
 
@@ -67,31 +67,30 @@ function adding(reload) {
 
 /** @type {import("../main.js").Page} */
 export async function approvers(root) {
-  const body = h("div", "");
+  const list = pagedTable(["Name", "Role", "Scope", "Key", "Action"], row);
 
-  /** @param {import("../api.js").Approver} approver */
+  /** @param {import("../api.js").Approver} approver @returns {import("../dom.js").Child[]} */
   function row({ id, name, key, fingerprint, authority, role, scope }) {
     const mark = authority
       ? tag("authority")
       : device && keyLine(device.publicKey) === key && tag("this device", "good");
-    const question = `Remove this key of ${name}? Hosts trust it until: rsudo-grant untrust ${name}`;
+    const question = `Remove this key of ${name}? Hosts trust it until it leaves their roster, or: rsudo-grant untrust ${name}`;
     const action =
-      may("admin") && carefulButton("Remove", question, () => remove("approvers", id).then(load));
+      may("admin") &&
+      carefulButton("Remove", question, () => remove("approvers", id).then(list.reload));
     return [h("span", "", name, " ", mark), role, scope, code(fingerprint), action];
   }
 
-  async function load() {
-    const all = await get("approvers");
-    const none = empty("There are no approvers yet", "Start with This device.");
-    fill(body, all.length ? table(["Name", "Role", "Scope", "Key", "Action"], all.map(row)) : none);
-  }
-
-  const about = "The keys that the server takes decisions from. Each host has its own list too.";
+  const about =
+    "The keys that the server takes decisions from. Each host has its own list too, or follows a roster.";
   fill(
     root,
     heading("Approvers", about),
-    body,
-    ...(may("admin") ? [inviting(), adding(load)] : []),
+    list.element,
+    ...(mayAdmit() ? [inviting(), adding(list.reload)] : []),
   );
-  await load();
+  await list.show(
+    fromServer("approvers"),
+    empty("There are no approvers yet", "Start with This device."),
+  );
 }

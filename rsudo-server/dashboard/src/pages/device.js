@@ -1,5 +1,5 @@
-import { call, get, loadSession, may, session } from "../api.js";
-import { device, makeBrowserKey, makePasskey, saveDevice } from "../device.js";
+import { call, get, loadSession, mayAdmit, session } from "../api.js";
+import { device, makeBrowserKey, makePasskey, pinnedKey, saveDevice } from "../device.js";
 import {
   button,
   carefulButton,
@@ -23,7 +23,7 @@ import { certificateFor, fingerprint, keyLine } from "../ssh.js";
 /** It goes into lines of shell, so it must stay one plain word. */
 const NAME = /^\w[\w.@+-]{0,255}$/;
 
-const mayRegister = () => session.may_add_device || may("admin");
+const mayRegister = () => session.may_add_device || mayAdmit();
 
 /** @param {Device} made */
 async function keep(made) {
@@ -42,7 +42,7 @@ async function register({ name, publicKey }) {
 /** @param {() => unknown} redraw */
 function choices(redraw) {
   const own = session.identity?.name ?? "";
-  const value = own.startsWith("token-") ? "" : own;
+  const value = own.startsWith("token-") ? "" : own.replace(/^oidc:/, "");
   const name = h("input", { value, readOnly: session.may_add_device, autocapitalize: "none" });
   const add = (/** @type {(name: string) => Promise<Device>} */ make) => async () => {
     if (!NAME.test(name.value)) throw new Error("A name takes letters, digits and ._@+-");
@@ -112,7 +112,6 @@ function certifying(made, redraw) {
 async function steps(made, redraw) {
   const { name, publicKey, certificate } = made;
   const line = keyLine(publicKey);
-  const pin = made.credential ? ` origin=${location.origin}` : "";
   /** @type {import("../api.js").Approver[]} */
   const approvers = await get("approvers");
   const entry = approvers.find(({ key }) => key === line);
@@ -177,8 +176,14 @@ async function steps(made, redraw) {
           )
         : copyable(
             "Run as root on each host",
-            `echo '${line}${pin}' | rsudo-grant trust ${name} -`,
+            `echo '${pinnedKey(made)}' | rsudo-grant trust ${name} -`,
           ),
+      !certificate &&
+        h(
+          "p",
+          "muted",
+          "Where hosts follow a roster, send that line to a steward instead, who adds you once for all of them.",
+        ),
       certifying(made, redraw),
       h("a", { href: "#/requests", className: "button primary" }, "Go to requests"),
     ),

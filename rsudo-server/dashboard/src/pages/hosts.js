@@ -1,5 +1,6 @@
-import { call, get, may, remove } from "../api.js";
+import { call, may, remove } from "../api.js";
 import {
+  attempt,
   carefulButton,
   code,
   copyable,
@@ -12,9 +13,9 @@ import {
   panel,
   printable,
   select,
-  table,
   tag,
 } from "../dom.js";
+import { fromServer, pagedTable } from "../paging.js";
 import { localTime } from "../time.js";
 
 /** @typedef {{id: string, status: string, hostname: string, username: string | null, project: string, fingerprint: string}} Client */
@@ -22,12 +23,14 @@ import { localTime } from "../time.js";
 
 /** @type {import("../main.js").Page} */
 export async function hosts(root) {
-  const [clients, invites, made] = [h("div", ""), h("div", ""), h("div", "")];
+  const clients = pagedTable(["Host", "Asks for", "Project", "Key", "Action"], clientRow);
+  const invites = pagedTable(["Invite", "Project", "Uses left", "Until", "Action"], inviteRow);
+  const made = h("div", "");
 
-  /** @param {Client} client */
+  /** @param {Client} client @returns {import("../dom.js").Child[]} */
   function clientRow({ id, status, hostname, username, project, fingerprint }) {
     const [host, isWaiting] = [printable(hostname), status === "pending"];
-    const accept = () => call("POST", `clients/${id}/accept`, {}).then(load);
+    const accept = () => call("POST", `clients/${id}/accept`, {}).then(clients.reload);
     const actions = h(
       "div",
       "row",
@@ -36,7 +39,7 @@ export async function hosts(root) {
           className: "small",
         }),
       carefulButton("Remove", `Remove ${host}, and end its requests?`, () =>
-        remove("clients", id).then(load),
+        remove("clients", id).then(clients.reload),
       ),
     );
     const name = h("span", "", host, " ", isWaiting && tag("waiting", "warn"));
@@ -49,29 +52,33 @@ export async function hosts(root) {
     ];
   }
 
-  /** @param {Invite} invite */
-  const inviteRow = ({ id, project, uses_left: uses, expires }) => [
-    code(id),
-    project,
-    `${uses}`,
-    localTime(expires),
-    carefulButton("Cancel", "Cancel this invite?", () => remove("invites", id).then(load)),
-  ];
+  /** @param {Invite} invite @returns {import("../dom.js").Child[]} */
+  function inviteRow({ id, project, uses_left: uses, expires }) {
+    const cancel = () => remove("invites", id).then(invites.reload);
+    return [
+      code(id),
+      project,
+      `${uses}`,
+      localTime(expires),
+      carefulButton("Cancel", "Cancel this invite?", cancel),
+    ];
+  }
 
-  async function load() {
-    const [known, open] = await Promise.all([get("clients"), may("admin") ? get("invites") : []]);
-    const none = empty("No host has registered", "A host joins with an administrator's invite.");
-    fill(
-      clients,
-      known.length
-        ? table(["Host", "Asks for", "Project", "Key", "Action"], known.map(clientRow))
-        : none,
-    );
-    fill(
-      invites,
-      open.length > 0 &&
-        table(["Invite", "Project", "Uses left", "Until", "Action"], open.map(inviteRow)),
-    );
+  const text = h("input", { type: "search", autocapitalize: "none" });
+  const status = select([
+    ["", "All"],
+    ["pending", "Waiting"],
+    ["active", "Accepted"],
+  ]);
+  status.onchange = () => attempt(search);
+
+  function search() {
+    const filters = { q: text.value.trim(), status: status.value };
+    const none =
+      filters.q || filters.status
+        ? empty("Nothing found", "Try fewer filters.")
+        : empty("No host has registered", "A host joins with an administrator's invite.");
+    return clients.show(fromServer("clients", filters), none);
   }
 
   const project = h("input", { placeholder: "default/default" });
@@ -92,16 +99,17 @@ export async function hosts(root) {
       made,
       copyable("Run as root on the host. It is shown only now", `rsudo register ${reply.invite}`),
     );
-    await load();
+    await invites.reload();
   }
 
   const fields = [field("Project", project), field("Uses", uses), field("Good for", life)];
   fill(
     root,
     heading("Hosts", "The machines and users that may ask."),
-    clients,
+    h("div", "panel", form("Search", search, field("Host", text), field("Status", status))),
+    clients.element,
     may("admin") && panel("Invite a host", form("Make invite", invite, ...fields), made),
-    invites,
+    invites.element,
   );
-  await load();
+  await Promise.all([search(), may("admin") && invites.show(fromServer("invites"))]);
 }

@@ -1,20 +1,27 @@
 import { openSession, session } from "../api.js";
 import { device } from "../device.js";
-import { button, code, field, fill, form, h } from "../dom.js";
+import { button, code, field, fill, form, h, messageOf } from "../dom.js";
 import { signInWithDevice, signInWithPasskey } from "../login.js";
 import { canUsePasskey } from "../passkey.js";
+import { finishWithProvider, isBackFromProvider, leaveForProvider } from "../provider.js";
 
-/** Resolves once somebody is signed in. @param {HTMLElement} root @returns {Promise<void>} */
-export const signIn = (root) =>
+/** Resolves once somebody is signed in. @param {HTMLElement} root */
+export async function signIn(root) {
+  session.identity = null;
+  if (!isBackFromProvider()) return offer(root);
+  await finishWithProvider().catch((error) => offer(root, messageOf(error)));
+}
+
+/** @param {HTMLElement} root @param {string} [fault] why the last try failed @returns {Promise<void>} */
+const offer = (root, fault) =>
   new Promise((resolve) => {
     const link = /^#\/sign-in\/(.+)/.exec(location.hash)?.[1];
     // The code must not stay in the address bar or the browser's history.
     if (link) history.replaceState(null, "", "#/requests");
-    session.identity = null;
 
     /** @param {string} secret */
     async function open(secret) {
-      await openSession(secret);
+      await openSession({ secret });
       if (session.may_add_device) history.replaceState(null, "", "#/device");
       resolve();
     }
@@ -28,15 +35,18 @@ export const signIn = (root) =>
         ]
       : [
           h("p", "muted", "Approve sudo from wherever you are."),
+          fault && h("p", { className: "fault", role: "alert" }, fault),
           device &&
             button(`Sign in as ${device.name}`, () => signInWithDevice().then(resolve), "primary"),
+          session.provider &&
+            button(`Sign in with ${session.provider}`, leaveForProvider, device ? "" : "primary"),
           // A browser key would be lost if a passkey took its place.
           canUsePasskey() &&
             !device?.privateKey &&
             button(
               "Sign in with a passkey",
               () => signInWithPasskey().then(resolve),
-              device ? "" : "primary",
+              device || session.provider ? "" : "primary",
             ),
           // No link opens in an app on the Home Screen of iOS, so there it is pasted.
           form(

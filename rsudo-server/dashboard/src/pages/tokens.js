@@ -1,4 +1,4 @@
-import { call, get, remove, rolesWithin, session } from "../api.js";
+import { call, remove, rolesWithin, session } from "../api.js";
 import {
   button,
   carefulButton,
@@ -11,26 +11,29 @@ import {
   panel,
   printable,
   select,
-  table,
   tag,
 } from "../dom.js";
+import { fromServer, pagedTable } from "../paging.js";
 import { localTime } from "../time.js";
 
 /** @typedef {{id: string, description: string, role: string, scope: string, expires: string | null, disabled: boolean}} Token */
 
 /** @type {import("../main.js").Page} */
 export async function tokens(root) {
-  const [body, made] = [h("div", ""), h("div", "")];
+  const list = pagedTable(["Description", "Role", "Scope", "Expires", "Action"], row);
+  const made = h("div", "");
 
-  /** @param {Token} token */
+  /** @param {Token} token @returns {import("../dom.js").Child[]} */
   function row({ id, description, role, scope, expires, disabled }) {
     const name = printable(description || id);
-    const toggle = () => call("PATCH", `tokens/${id}`, { disabled: !disabled }).then(load);
+    const toggle = () => call("PATCH", `tokens/${id}`, { disabled: !disabled }).then(list.reload);
     const actions = h(
       "div",
       "row",
       button(disabled ? "Enable" : "Disable", toggle, "small"),
-      carefulButton("Revoke", `Revoke ${name} for good?`, () => remove("tokens", id).then(load)),
+      carefulButton("Revoke", `Revoke ${name} for good?`, () =>
+        remove("tokens", id).then(list.reload),
+      ),
     );
     return [
       h("span", "", name, " ", disabled && tag("disabled", "warn")),
@@ -39,13 +42,6 @@ export async function tokens(root) {
       expires ? localTime(expires) : "never",
       id === session.identity?.token ? tag("this browser", "good") : actions,
     ];
-  }
-
-  async function load() {
-    fill(
-      body,
-      table(["Description", "Role", "Scope", "Expires", "Action"], (await get("tokens")).map(row)),
-    );
   }
 
   const description = h("input", { required: true });
@@ -66,7 +62,7 @@ export async function tokens(root) {
       expires_in: Number(life.value) || null,
     });
     fill(made, copyable("The token is shown only now", reply.token));
-    await load();
+    await list.reload();
   }
 
   const fields = [
@@ -78,8 +74,8 @@ export async function tokens(root) {
   fill(
     root,
     heading("API tokens", "Your own tokens, and the browsers that you are signed in on."),
-    body,
-    panel("New token", form("Make token", create, ...fields), made),
+    list.element,
+    !session.by_provider && panel("New token", form("Make token", create, ...fields), made),
   );
-  await load();
+  await list.show(fromServer("tokens"));
 }

@@ -1,19 +1,18 @@
-import { call, get, may } from "../api.js";
+import { call, may } from "../api.js";
 import {
   attempt,
   carefulButton,
   code,
   empty,
   fill,
-  h,
   heading,
   printable,
-  table,
   tag,
   toast,
 } from "../dom.js";
 import { events } from "../feed.js";
-import { localTime } from "../time.js";
+import { fromServer, pagedTable } from "../paging.js";
+import { localTime, secondsUntil } from "../time.js";
 
 /** @typedef {{id: string, hostname: string, username: string, command: string, expires: string, revoked: boolean}} OpenWindow */
 
@@ -22,10 +21,10 @@ const CALM_MS = 2000;
 
 /** @type {import("../main.js").Page} */
 export async function windows(root, signal) {
-  const body = h("div", "");
-  let [isStale, nextEnd] = [false, Infinity];
+  const list = pagedTable(["User", "Host", "Commands", "Until", "Action"], row);
+  let isStale = false;
 
-  /** @param {OpenWindow} open */
+  /** @param {OpenWindow} open @returns {import("../dom.js").Child[]} */
   function row({ id, hostname, username, command, expires, revoked }) {
     const [user, host] = [username || "every enrolled user", hostname].map(printable);
     const revoke = async () => {
@@ -34,7 +33,7 @@ export async function windows(root, signal) {
         isHeard ? "Revoked" : `${host} is not registered, so it will not hear of this.`,
         isHeard ? "" : "bad",
       );
-      await load();
+      await list.reload();
     };
     const action =
       may("writer") && carefulButton("Revoke", `Close this window of ${user} on ${host}?`, revoke);
@@ -47,24 +46,21 @@ export async function windows(root, signal) {
     ];
   }
 
-  async function load() {
-    [isStale, nextEnd] = [false, Infinity];
-    /** @type {OpenWindow[]} */
-    const open = await get("windows");
-    nextEnd = Math.min(...open.map(({ expires }) => Date.parse(expires)));
-    const none = empty(
-      "No window is open",
-      "Nobody can use sudo without asking first, as far as the server knows.",
-    );
-    fill(
-      body,
-      open.length ? table(["User", "Host", "Commands", "Until", "Action"], open.map(row)) : none,
-    );
+  function refresh() {
+    if (!isStale && list.items().every(({ expires }) => secondsUntil(expires))) return;
+    isStale = false;
+    attempt(list.reload);
   }
 
   events.addEventListener("windows", () => (isStale = true), { signal });
-  const watching = setInterval(() => (isStale || nextEnd < Date.now()) && attempt(load), CALM_MS);
+  const watching = setInterval(refresh, CALM_MS);
   signal.onabort = () => clearInterval(watching);
-  fill(root, heading("Open windows", "Who can use sudo right now without asking."), body);
-  await load();
+  fill(root, heading("Open windows", "Who can use sudo right now without asking."), list.element);
+  await list.show(
+    fromServer("windows"),
+    empty(
+      "No window is open",
+      "Nobody can use sudo without asking first, as far as the server knows.",
+    ),
+  );
 }
