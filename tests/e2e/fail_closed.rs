@@ -110,6 +110,8 @@ fn nopasswd_does_not_admit_a_gated_user_when_the_module_does_not_load(host: &Hos
     let [bob, carol, dave] = ["bob", "carol", "dave"].map(|name| host.user(name));
     host.sudoers("site", "bob, carol, dave ALL=(ALL:ALL) NOPASSWD: ALL");
     host.sh("rsudo-grant enroll bob && gpasswd --add carol rsudo");
+    // It is the caller's groups that count, and not root's.
+    host.sh("gpasswd --add root sudo");
     host.sh("truncate -s 0 /usr/lib/*/security/pam_rsudo.so");
     for user in [&bob, &carol] {
         user.run("sudo -n id -u").fails();
@@ -119,7 +121,7 @@ fn nopasswd_does_not_admit_a_gated_user_when_the_module_does_not_load(host: &Hos
         user.run("sudo -n id -u").prints("0").quietly();
     }
     // Not even a rootpw that `setup` has not seen yet locks an administrator out.
-    host.sh("echo root:staple | chpasswd");
+    host.sh("gpasswd --delete root sudo && echo root:staple | chpasswd");
     host.sudoers("later", "Defaults rootpw");
     host.alice.command("sudo -S id -u").input("staple\n").run().prints("0");
 }

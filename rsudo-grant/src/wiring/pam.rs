@@ -27,11 +27,13 @@ fn our_lines(module: &Module, groups: &[String]) -> (Vec<String>, String) {
     if Site::read().is_ok_and(|site| site.asks_for_own_passwords()) {
         // NOPASSWD would skip that question, and a caller short of memory can keep the module from
         // loading. Root is PAM's user only for those whom rsudo's sudoers file gives `rootpw`.
-        let mut guard = format!("account [auth_err=ignore default=die] {GUARD}");
-        if !groups.is_empty() {
-            guard += &format!(" ruser notingroup {}", argument(groups.join(":")));
-        }
-        head.extend([line("account", "success=1 ignore=1"), guard]);
+        // `ruser ingroup` would ask about PAM's user instead, on Linux-PAM 1.7.
+        let administrators = argument(groups.join(":"));
+        let spared = format!("account [success=1 default=ignore] {IN_GROUP} {administrators}");
+        let mut guard = Vec::from_iter((!groups.is_empty()).then_some(spared));
+        guard.push(format!("account [auth_err=ignore default=die] {GUARD}"));
+        head.push(line("account", &format!("success={0} ignore={0}", guard.len())));
+        head.extend(guard);
     } else {
         head.push(line("account", "success=ignore ignore=ignore"));
     }
@@ -39,6 +41,7 @@ fn our_lines(module: &Module, groups: &[String]) -> (Vec<String>, String) {
 }
 
 const GUARD: &str = "pam_succeed_if.so quiet user = root ruser != root";
+const IN_GROUP: &str = "pam_succeed_if.so quiet use_uid user ingroup";
 const OTHERWISE: &str = "module_unknown=ignore default=die";
 
 /// The rules of one phase in the order that PAM runs them, with includes read in.
@@ -67,7 +70,7 @@ fn rules(contents: &[u8], phase: &str, depth: usize) -> Vec<String> {
 /// Whether the module is the first thing that this service's auth and account phases run.
 pub fn is_guarded(path: &str, module: &Module) -> bool {
     let contents = files::read(path).unwrap_or_default();
-    // The last of each is from version 1, whose lines jump over some that follow them.
+    // The last for auth is from version 1, whose line jumps over one that follows it.
     let auth = ["success=done ignore=ignore", "success=done ignore=1"];
     let account = ["success=1 ignore=1", "success=ignore ignore=ignore", "success=2 ignore=2"];
     [("auth", &auth[..]), ("account", &account)].into_iter().all(|(phase, controls)| {
