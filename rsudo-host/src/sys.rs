@@ -47,7 +47,9 @@ pub fn spawn_isolated(
         }
         if leave_everything(user, channel, nowhere.as_fd()).is_ok() {
             close_the_rest();
-            libc::execve(program.as_ptr(), argv.as_ptr(), [ptr::null()].as_ptr());
+            // Some builds of sudo crash with no variable at all.
+            let environment = [c"LC_ALL=C".as_ptr(), ptr::null()];
+            libc::execve(program.as_ptr(), argv.as_ptr(), environment.as_ptr());
         }
         libc::_exit(127)
     }

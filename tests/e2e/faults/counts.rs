@@ -20,5 +20,6 @@ fn for_a_user_who_is_not_gated_and_under_a_grant(host: &Host) {
     give_nopasswd(host, &host.user("carol"));
     // The original sudo also asks about the netgroup.
     at_most(host, "carol", if host.sudo == Sudo::Classic { 35 } else { 31 });
-    at_most(host, "bob", 160);
+    // From 2.41 on, glibc takes four of these to set up its random numbers.
+    at_most(host, "bob", 164);
 }

@@ -23,7 +23,7 @@ fn the_relay_runs_as_its_own_user_with_nothing_of_the_callers(host: &Host) {
     assert_eq!(field("Gid:"), [user.gid; 4].map(|id| id.to_string()).join("\t"));
     assert_eq!([field("Groups:"), field("NoNewPrivs:")], ["", "1"]);
     assert_eq!(field("CapEff:"), "0".repeat(16));
-    assert_eq!(host.read(&format!("{process}/environ")), "");
+    assert_eq!(host.read(&format!("{process}/environ")), "LC_ALL=C\0");
     assert_eq!(fs::read_link(format!("{process}/cwd")).unwrap().as_os_str(), "/");
     host.sh(&format!("ls -l {process}/fd")).never_says("/etc/").never_says("/run/");
 
