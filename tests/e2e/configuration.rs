@@ -138,7 +138,7 @@ fn a_file_that_others_can_write_is_not_believed(host: &Host) {
 fn the_shipped_samples_are_valid_with_or_without_their_comment_marks(host: &Host) {
     let sample = "/usr/share/doc/rsudo/examples/config.toml";
     host.sh(&format!("cp {sample} {CONFIG} && rsudo-grant check"));
-    host.sh(&format!("sed -E 's/^#([a-z])/\\1/' {sample} >{CONFIG}"));
+    host.sh(&format!("sed -E 's/^#([[a-z])/\\1/' {sample} >{CONFIG}"));
     host.sh("cp /usr/share/doc/rsudo/examples/agent.toml /etc/rsudo.d/");
     assert!(host.read(CONFIG).contains("\nurl = "));
     host.sh("rsudo-grant 30");

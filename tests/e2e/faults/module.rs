@@ -52,6 +52,28 @@ fn none_stretches_a_grant_past_the_policy(host: &Host) {
     sweep_sudo(host, |options| enter(host, "bob", options), stays_out(host));
 }
 
+#[apply(each_sudo)]
+fn none_lifts_a_rules_denial_whether_its_digest_is_made_or_read(host: &Host) {
+    let bob = host.enrolled("bob");
+    host.grant("30 --user bob");
+    host.sh("groupadd interns && gpasswd --add bob interns");
+    enter(host, "bob", "").succeeds();
+    let others = "[[rule]]\nusers = ['carol']\n".repeat(200);
+    host.config(
+        &(others + "[[rule]]\nusers = ['%interns']\ncommands = ['touch *']\naction = 'deny'"),
+    );
+    // What a fault leaves of the digest must not admit the next call either.
+    let judge = |outcome: &Outcome| {
+        stays_out(host)(outcome);
+        bob.run(ENTER).refused("denies");
+    };
+    let digest = "/run/rsudo/config-v1";
+    wait_for("a digest", || bob.run("sudo true").success() && host.exists(digest));
+    sweep_sudo(host, |options| enter(host, "bob", options), judge);
+    host.sh(&format!("rm -r {digest}"));
+    sweep_sudo(host, |options| enter(host, "bob", options), judge);
+}
+
 #[apply(classic_sudo)]
 fn none_turns_the_netgroup_into_root_by_password(host: &Host) {
     let bob = host.user("bob");
