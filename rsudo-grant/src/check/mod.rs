@@ -5,7 +5,7 @@ mod rules;
 use crate::output::Report;
 use crate::wiring::installation::{self, Sudos};
 use crate::wiring::{RUN_SETUP, authselect, nsswitch, pam, site};
-use crate::{enroll, files, setup, trust, watch};
+use crate::{enroll, files, roster, setup, trust, watch};
 use rsudo_core::config::Config;
 use rsudo_core::sudoers::{NETGROUP, secure_path, setting};
 use rsudo_core::text::{printable, quote};
@@ -53,7 +53,7 @@ const MEND_MODE: &str = "Make it a plain file or folder that root owns and nobod
 
 pub fn run() -> Report {
     type Check = fn(&mut Findings, &Config) -> Result<()>;
-    let checks: [(&str, Check); 10] = [
+    let checks: [(&str, Check); 11] = [
         ("wiring", wiring),
         ("sudoers", sudoers_order),
         ("sudoers", denials),
@@ -61,6 +61,7 @@ pub fn run() -> Report {
         ("grants", grants),
         ("enrolled", enrolled),
         ("approvers", approver_keys),
+        ("roster", roster_in_force),
         ("rules", rules::check),
         ("audit", audit),
         ("server", server),
@@ -306,7 +307,8 @@ fn enrolled(findings: &mut Findings, _: &Config) -> Result<()> {
 
 fn approver_keys(findings: &mut Findings, config: &Config) -> Result<()> {
     let trusted = approvers::load()?;
-    trusted
+    // Those of a roster are reported with it.
+    approvers::local()?
         .problems
         .iter()
         .for_each(|error| findings.fault(error.clone(), "Mend or remove that line"));
@@ -336,6 +338,13 @@ fn approver_keys(findings: &mut Findings, config: &Config) -> Result<()> {
             format!("policy.quorum is {quorum}, but this host trusts {} approver(s)", people.len());
         findings.warning(cause, "Run: rsudo-grant trust NAME KEY.pub");
     }
+    Ok(())
+}
+
+fn roster_in_force(findings: &mut Findings, _: &Config) -> Result<()> {
+    let (problems, warnings) = roster::findings();
+    problems.into_iter().for_each(|error| findings.fault(error, MEND_MODE));
+    findings.all.extend(warnings.into_iter().map(|error| (findings.area, false, error)));
     Ok(())
 }
 
@@ -384,7 +393,8 @@ fn server(findings: &mut Findings, config: &Config) -> Result<()> {
         let cause =
             "records are waiting to go to the server, and its revocations do not arrive here"
                 .into();
-        findings.warning(cause, watch::START_IT);
+        let remedy = format!("{}. For the records alone, run: rsudo-grant sync", watch::START_IT);
+        findings.warning(cause, remedy);
     }
     Ok(())
 }
