@@ -13,7 +13,7 @@ fn a_request_fetches_the_roster_before_it_asks_and_before_it_believes(host: &Hos
     let (erin, fred) = (hire(host, &sam, "erin"), hire(host, &sam, "fred"));
     assert_eq!((shown(host)["serial"].clone(), lagging(&sam)), (0.into(), 1));
 
-    let sudo = bob.spawn("umask 777; ulimit -Sf 0; sudo id -u");
+    let sudo = bob.spawn("umask 777; prlimit --fsize=300: sudo id -u");
     erin.approve(&sudo.request_id());
     sudo.wait().prints("0");
     assert_eq!(lagging(&sam), 0);
