@@ -1,4 +1,4 @@
-//! A server that has a long history behind it.
+//! A server on SQLite that has a long history behind it.
 
 use crate::cycles::Office;
 use crate::database::Database;
@@ -14,40 +14,19 @@ const SEARCHES: usize = 3;
 
 /// Copies the first request. Each copy has a random id and nonce, and a line of history.
 async fn fill(db: &Database, site: &mut Site, numbers: Range<usize>) {
-    let (setup, random) = match db.0 {
-        None => (
-            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -1000000",
-            "LOWER(HEX(RANDOMBLOB(16)))",
-        ),
-        // This keeps the trigger from sending a million notifications.
-        Some(_) => ("SET session_replication_role = replica", "md5(random()::text || i)"),
-    };
+    let random = "LOWER(HEX(RANDOMBLOB(16)))";
     let (first, last) = (numbers.start, numbers.end - 1);
     let copied = "status, revision, client, client_kind, project, username, session, received_ms,
         deadline, quorum, approvals, window_until, command, document, time, event, search, entry";
-    let mut sql = format!(
-        "{setup};
+    let sql = format!(
+        "PRAGMA journal_mode = OFF; PRAGMA cache_size = -1000000;
         WITH RECURSIVE n(i) AS (SELECT {first} UNION ALL SELECT i + 1 FROM n WHERE i < {last})
         INSERT INTO requests (id, nonce, hostname, user_turn, session_turn, {copied})
         SELECT {random}, {random}, 'old-' || (i / 1000), i % 1000, i % 1000, {copied}
         FROM (SELECT * FROM requests ORDER BY seq LIMIT 1) AS original CROSS JOIN n;"
     );
-    if db.0.is_some() {
-        let copied = "time, event, project, hostname, username, id, search, entry";
-        sql += &format!(
-            "INSERT INTO history (record, admins_only, {copied})
-            SELECT '', 0, {copied} FROM requests WHERE seq > {first} + 1"
-        );
-    }
     site.stop(Signal::SIGTERM);
-    if db.0.is_some() {
-        // A database that took years to grow is not busy digesting it.
-        for sql in [&*sql, "VACUUM ANALYZE", "CHECKPOINT"] {
-            db.superuser(sql).await;
-        }
-    } else {
-        db.execute(site, &sql).await;
-    }
+    db.execute(site, &sql).await;
     assert!(
         std::process::Command::new("sync")
             .arg("-f")

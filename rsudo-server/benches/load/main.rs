@@ -9,6 +9,7 @@ mod cycles;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/server/database.rs"]
 mod database;
+mod fleet;
 mod history;
 mod meter;
 #[path = "../../tests/server/postgres.rs"]
@@ -42,6 +43,7 @@ async fn measure(kind: &str, part: &str, report: &mut Report) {
         "cycles" => cycles::Office::open(&site).await.measure(&db, &site, "", report).await,
         "sizes" => cycles::measure_sizes(&db, site, report).await,
         "waiting" => waiting::measure(&db, site, report).await,
+        _ if kind == "postgres" => fleet::measure(&db, site, report).await,
         _ => history::measure(&db, site, report).await,
     }
 }
