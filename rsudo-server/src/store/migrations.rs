@@ -28,10 +28,14 @@ const MIGRATIONS: [[&str; 3]; 5] = [
 
 pub const LATEST: usize = MIGRATIONS.len();
 
-/// Whoever wants a table queues behind a migration that waits for it. So that waits only briefly,
-/// and for less than `deadlock_timeout`, so that in a deadlock it is the one to give way.
-const GIVE_WAY: &str = "SET LOCAL lock_timeout = '100ms'";
-const LOCK_NOT_AVAILABLE: &str = "55P03";
+/// The first lock holds up no reader or writer, and waiting for it is what makes autovacuum stop. For
+/// any other, callers queue behind the migration. So it waits only briefly, and for less than
+/// `deadlock_timeout`, so that in a deadlock it is the one to give way.
+const GIVE_WAY: &str = "SET LOCAL lock_timeout = '5s';
+    LOCK clients, grants, history, requests IN SHARE UPDATE EXCLUSIVE MODE;
+    SET LOCAL lock_timeout = '100ms'";
+/// PostgreSQL's codes for a lock that took too long, and for a deadlock.
+const GAVE_WAY: [&str; 2] = ["55P03", "40P01"];
 const PAUSE: Duration = Duration::from_millis(300);
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -45,9 +49,6 @@ pub async fn apply(db: &Db) -> Result<()> {
     loop {
         let attempt = async {
             let mut tx = db.begin("migrations").await?;
-            if let Db::Postgres(_) = db {
-                tx.script(GIVE_WAY).await?;
-            }
             apply_in(db, &mut tx, LATEST).await?;
             tx.commit().await
         };
@@ -65,7 +66,7 @@ pub async fn apply(db: &Db) -> Result<()> {
 
 fn gave_way(error: &anyhow::Error) -> bool {
     let error = error.downcast_ref().and_then(sqlx_core::Error::as_database_error);
-    error.is_some_and(|error| error.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE))
+    error.is_some_and(|error| error.code().is_some_and(|code| GAVE_WAY.contains(&&*code)))
 }
 
 /// Brings the schema to the version `up_to`, unless it is past that.
@@ -74,6 +75,9 @@ pub async fn apply_in(db: &Db, tx: &mut Tx<'_>, up_to: usize) -> Result<()> {
     let applied = tx.all("SELECT version FROM migrations", args![]).await?.len();
     if applied > LATEST {
         return check(tx.one(VERSIONS, args![]).await?);
+    }
+    if matches!(db, Db::Postgres(_)) && (1..up_to).contains(&applied) {
+        tx.script(GIVE_WAY).await?;
     }
     for (version, [shared, sqlite, postgres]) in (1u64..).zip(MIGRATIONS).take(up_to).skip(applied)
     {
