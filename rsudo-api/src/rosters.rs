@@ -68,7 +68,8 @@ pub struct RosterHost {
     pub serial: u64,
     /// When it first reported this serial.
     pub seen: Option<Time>,
-    /// Its scope has a later roster, or it has reported none though a roster covers its project.
+    /// It holds another serial than its scope's latest, or has reported none though a roster covers
+    /// its project.
     pub lagging: bool,
 }
 

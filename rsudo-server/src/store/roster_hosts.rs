@@ -55,8 +55,9 @@ impl Store {
             Db::Sqlite(_) => "SUBSTR(project, 1, INSTR(project, '/') - 1)",
             Db::Postgres(_) => "SPLIT_PART(project, '/', 1)",
         };
+        // A host that is ahead, with a roster that was withdrawn, would refuse the next one.
         let lags = format!(
-            "roster_serial < serial OR (roster_scope = '' AND ('*' IN (SELECT scope FROM rosters)
+            "roster_serial <> serial OR (roster_scope = '' AND ('*' IN (SELECT scope FROM rosters)
                 OR project IN (SELECT scope FROM rosters)
                 OR {org} || '/*' IN (SELECT scope FROM rosters)))"
         );

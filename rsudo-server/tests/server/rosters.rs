@@ -197,6 +197,7 @@ async fn a_mistaken_roster_is_withdrawn(db: Database) {
     report(&host, HERE, 2).await;
     let notes = admin.withdraw_roster(HERE).await.unwrap().approvers.notes;
     assert!(notes[0].contains("holds serial 2 already"), "{notes:?}");
+    assert_eq!(admin.roster_hosts(None, true).await.unwrap()[0].serial, 2);
     admin.withdraw_roster(HERE).await.unwrap();
     assert_refused(admin.withdraw_roster(HERE).await, Kind::Usage, "no such roster");
     assert_eq!(site.read("audit.log").matches("roster_withdraw").count(), 3);
