@@ -5,7 +5,6 @@ use crate::pattern::Pattern;
 use crate::text::{excerpt, quote};
 use crate::time::{Duration, MAX_LIFETIME};
 use crate::{Error, Kind, Result};
-use toml::de::DeValue;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Value {
@@ -112,24 +111,6 @@ fn distance(a: &str, b: &str) -> usize {
         }
     }
     row[b.len()]
-}
-
-impl Value {
-    pub(super) fn from_toml(value: &DeValue) -> Self {
-        match value {
-            DeValue::String(text) => Some(Self::Text(text.to_string())),
-            DeValue::Boolean(flag) => Some(Self::Flag(*flag)),
-            DeValue::Integer(n) => {
-                u64::from_str_radix(n.as_str(), n.radix()).ok().map(Self::Number)
-            }
-            DeValue::Array(items) => {
-                let texts = items.iter().map(|item| item.get_ref().as_str().map(String::from));
-                texts.collect::<Option<_>>().map(Self::List)
-            }
-            _ => None,
-        }
-        .unwrap_or(Self::None)
-    }
 }
 
 pub(super) fn expected<T>(what: &str) -> Result<T> {

@@ -1,5 +1,6 @@
 //! Layered configuration: defaults, then each file in turn, key by key.
 
+mod entries;
 mod keys;
 mod rules;
 mod settings;
@@ -8,9 +9,8 @@ pub use keys::{KEYS, Key, Value, find_key};
 pub use rules::Rules;
 pub use settings::{Audit, Config, MAX_DECISIONS, Policy, Server};
 
-use crate::{Error, Kind, insert_in_order, text};
-use std::ops::Range;
-use toml::de::{DeTable, DeValue};
+use crate::{Error, Kind, text};
+use entries::Entry;
 
 /// A gated sudo may have to parse these files, which takes many times their size in memory.
 pub const MAX_FILE_BYTES: usize = 256 * 1024;
@@ -54,47 +54,42 @@ impl Config {
         let newlines: Vec<_> = text.match_indices('\n').map(|(offset, _)| offset).collect();
         let line = |offset| newlines.partition_point(|at| *at < offset) + 1;
         let place = |offset| format!("{path}:{}", line(offset));
-        let (mut root, syntax_errors) = DeTable::parse_recoverable(&text);
-        let readable;
-        if !syntax_errors.is_empty() {
-            readable = without_broken_lines(&text);
-            root = DeTable::parse_recoverable(&readable).0;
+        let mut found = entries::read(&text);
+        for (offset, message) in found.errors.iter().map(entries::describe) {
+            findings.errors.push(Kind::Usage.because(message).at(place(offset)));
         }
-        for error in syntax_errors {
-            let offset = error.span().map_or(0, |span| span.start);
-            findings.errors.push(Kind::Usage.because(error.message()).at(place(offset)));
+        if !found.errors.is_empty() {
+            found = entries::read(&without_broken_lines(&text));
         }
-        let (mut rules, mut settings) = (String::new(), String::new());
-        for (name, offset, span, value) in entries(root.get_ref()) {
-            let outcome = match (name.as_str(), value.as_array()) {
-                ("version", _) => check_version(value),
-                ("rule", _) if owner == Owner::User => {
-                    findings.ignored.push(keys::protected("rule").at(place(offset)));
-                    continue;
-                }
-                ("rule", Some(tables)) => {
-                    for table in tables {
-                        let start = table.span().start;
-                        let kept = match table.get_ref().as_table() {
-                            Some(table) => rules::keep(table, &text, line(start), &mut rules),
-                            None => Err((start, not_rules())),
-                        };
-                        findings.errors.extend(kept.err().map(|(at, error)| error.at(place(at))));
-                    }
-                    continue;
-                }
-                ("rule", None) => Err(not_rules()),
-                _ => match find_key(&name) {
-                    Ok(key) if owner == Owner::User && key.is_protected() => {
-                        findings.ignored.push(key.protected_error().at(place(offset)));
-                        continue;
-                    }
-                    Ok(key) => self.set_at(key, &Value::from_toml(value), path, line(offset)),
-                    Err(error) => Err(error),
-                },
-            };
-            restate(&mut settings, &name, span, &text);
-            findings.errors.extend(outcome.err().map(|error| error.at(place(offset))));
+        let (mut rules, mut settings, mut seen) = (String::new(), String::new(), Vec::new());
+        for entry in &found.settings {
+            let (name, offset) = (entry.name.as_str(), entry.offset);
+            let outcome =
+                check_new(name, &seen).and_then(|()| match name {
+                    "version" => check_version(&entry.value),
+                    "rule" => Err(Kind::Usage
+                        .because("start each rule with [[rule]], in two pairs of brackets")),
+                    _ => match find_key(name)? {
+                        key if owner == Owner::User && key.is_protected() => {
+                            findings.ignored.push(key.protected_error().at(place(offset)));
+                            Ok(())
+                        }
+                        key => self.set_at(key, &entry.value, path, line(offset)),
+                    },
+                });
+            match outcome {
+                Ok(()) => seen.push(name),
+                Err(error) => findings.errors.push(error.at(place(offset))),
+            }
+            restate(&mut settings, entry, &text);
+        }
+        for (start, keys) in &found.rules {
+            if owner == Owner::User {
+                findings.ignored.push(keys::protected("rule").at(place(*start)));
+            } else if let Err((offset, error)) = rules::keep(keys, &text, line(*start), &mut rules)
+            {
+                findings.errors.push(error.at(place(offset)));
+            }
         }
         settings.insert_str(0, &rules);
         self.rules.add(path, rules);
@@ -134,23 +129,25 @@ impl Config {
 }
 
 /// Writes a key again, with its value just as it stands in `text`.
-fn restate(out: &mut String, key: &str, value: Range<usize>, text: &str) {
-    for piece in [key, "=", text.get(value).unwrap_or_default(), "\n"] {
+fn restate(out: &mut String, entry: &Entry, text: &str) {
+    for piece in [&entry.name, "=", text.get(entry.source.clone()).unwrap_or_default(), "\n"] {
         out.push_str(piece);
     }
 }
 
-fn not_rules() -> Error {
-    Kind::Usage.because("start each rule with [[rule]], in two pairs of brackets")
+fn check_new(name: &str, seen: &[&str]) -> crate::Result<()> {
+    match seen.contains(&name) {
+        true => Err(Kind::Usage.because(format!("duplicate key {name}"))),
+        false => Ok(()),
+    }
 }
 
 /// The parser gives up at some mistakes. Blanking those lines lets it reach the ones after.
 fn without_broken_lines(text: &str) -> String {
     let mut text = text.to_owned();
     for _ in 0..16 {
-        let errors = DeTable::parse_recoverable(&text).1;
-        let broken = errors.first().and_then(|error| error.span());
-        let Some(before) = broken.and_then(|span| text.get(..span.start)) else { break };
+        let broken = entries::read(&text).errors.first().and_then(|error| error.unexpected());
+        let Some(before) = broken.and_then(|span| text.get(..span.start())) else { break };
         let start = before.rfind('\n').map_or(0, |newline| newline + 1);
         let length = text[start..].find('\n').unwrap_or(text.len() - start);
         text.replace_range(start..start + length, &" ".repeat(length));
@@ -158,29 +155,9 @@ fn without_broken_lines(text: &str) -> String {
     text
 }
 
-/// A name, its offset, and the place and meaning of its value.
-type Entry<'a> = (String, usize, Range<usize>, &'a DeValue<'a>);
-
-/// Each `section.key` of a file, in the order written.
-fn entries<'a>(root: &'a DeTable<'a>) -> Vec<Entry<'a>> {
-    let mut entries = Vec::new();
-    let mut add = |entry| insert_in_order(&mut entries, entry, |entry: &Entry| entry.1);
-    for (section, value) in root {
-        let name = section.get_ref();
-        match value.get_ref().as_table().filter(|_| name != "rule") {
-            Some(table) => table.iter().for_each(|(key, value)| {
-                let name = format!("{name}.{}", key.get_ref());
-                add((name, key.span().start, value.span(), value.get_ref()));
-            }),
-            None => add((name.to_string(), section.span().start, value.span(), value.get_ref())),
-        }
-    }
-    entries
-}
-
 /// A file that names no version is version 1.
-fn check_version(value: &DeValue) -> crate::Result<()> {
-    match Value::from_toml(value) {
+fn check_version(value: &Value) -> crate::Result<()> {
+    match value {
         Value::Number(1) => Ok(()),
         Value::Text(_) => Err(Kind::Usage.because("write version = 1, with no quotes")),
         _ => Err(Kind::Usage.because("this rsudo reads only version = 1").remedy("Upgrade rsudo")),

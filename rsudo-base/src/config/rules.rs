@@ -1,15 +1,15 @@
 //! Reads `[[rule]]` tables, and keeps them so that a call can pass over those that are not about it.
 //!
 //! Each rule is kept as `USERS \t WORDS \t LINE \t TOML \0`. The first two are hints: alternatives
-//! that end in `|`, each a list of pieces that the user's name or the command must contain. A hint
+//! that end in `|`, each a list of pieces, ending in spaces, that the user's name or the command must contain. A hint
 //! only spares the reading of a rule that cannot match.
 
+use super::entries::{self, Entry};
 use super::keys::{Value, duration, expected, flag, line, list, patterns, quorum};
 use crate::command::{Mode, Resolved};
 use crate::rule::{Action, Rule};
 use crate::text::{excerpt, quote};
 use crate::{Error, Kind, Result};
-use toml::de::{DeTable, DeValue};
 
 /// The most patterns for approvers in one rule.
 const MAX_APPROVERS: usize = 64;
@@ -39,17 +39,16 @@ impl Rules {
         let words = command.filter(|_| !self.is_empty()).and_then(words_of);
         for (path, kept) in &self.0 {
             for record in kept.split_terminator('\0') {
-                let mut fields = record.splitn(4, '\t');
-                let mut next = || fields.next().unwrap_or_default();
-                if !may_hold(next(), user) || !may_hold(next(), words.as_deref()) {
-                    continue;
-                }
-                let place = format!("{path}:{}", next());
-                let (table, errors) = DeTable::parse_recoverable(next());
-                if !errors.is_empty() {
+                let rest = past_hint(record, user.map(str::as_bytes));
+                let rest = rest.and_then(|rest| past_hint(rest, words.as_deref()));
+                let Some(rest) = rest else { continue };
+                let (line, keys) = rest.split_once('\t').unwrap_or(("", rest));
+                let place = format!("{path}:{line}");
+                let found = entries::read(keys);
+                if !found.errors.is_empty() {
                     return Err(Kind::Refused.because("this rule cannot be read").at(place));
                 }
-                if take(read(table.get_ref(), place).map_err(|(_, error)| error)?)? {
+                if take(read(&found.settings, place).map_err(|(_, error)| error)?)? {
                     return Ok(());
                 }
             }
@@ -69,7 +68,7 @@ impl Rules {
 }
 
 /// All that a pattern is held against, unless the program could be any.
-fn words_of(resolved: &Resolved) -> Option<String> {
+fn words_of(resolved: &Resolved) -> Option<Vec<u8>> {
     let mut words = resolved.target.clone();
     for word in resolved.command.words() {
         words.push(b' ');
@@ -77,25 +76,42 @@ fn words_of(resolved: &Resolved) -> Option<String> {
     }
     let is_open =
         resolved.replaceable || matches!(resolved.command.mode, Mode::Shell | Mode::Login);
-    (!is_open).then(|| String::from_utf8_lossy(&words).into_owned())
+    (!is_open).then_some(words)
 }
 
-fn may_hold(hint: &str, text: Option<&str>) -> bool {
-    let holds = |text: &str, pieces: &str| pieces.split(' ').all(|piece| text.contains(piece));
-    text.is_none_or(|text| hint.split_terminator('|').any(|pieces| holds(text, pieces)))
+/// What follows the hint that `record` starts with, unless that rules out `text`. Every sudo runs
+/// this for every rule, so it is one pass over the bytes.
+fn past_hint<'a>(record: &'a str, text: Option<&[u8]>) -> Option<&'a str> {
+    let bytes = record.as_bytes();
+    let (mut start, mut has_all, mut has_any) = (0, true, text.is_none());
+    for (at, byte) in bytes.iter().enumerate() {
+        match (byte, text) {
+            (b'\t', _) => return has_any.then(|| &record[at + 1..]),
+            (b' ', Some(text)) => has_all = has_all && contains(text, &bytes[start..at]),
+            (b'|', _) => has_any |= std::mem::replace(&mut has_all, true),
+            _ => continue,
+        }
+        start = at + 1;
+    }
+    Some(record)
+}
+
+fn contains(text: &[u8], piece: &[u8]) -> bool {
+    let Some(first) = piece.first() else { return true };
+    (0..text.len()).any(|at| text[at] == *first && text[at..].starts_with(piece))
 }
 
 /// Adds an alternative to a hint. Every byte but the plainest ends a piece, as a wildcard must.
 fn add_hint(hint: &mut String, bytes: &[u8]) {
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.".contains(byte);
     hint.extend(bytes.iter().map(|byte| if is_plain(byte) { char::from(*byte) } else { ' ' }));
-    hint.push('|');
+    hint.push_str(" |");
 }
 
 /// Checks the table that starts on `line` of `text`, and adds it to `kept`. An error comes with the
 /// offset of its key.
 pub(super) fn keep(
-    table: &DeTable,
+    table: &[Entry],
     text: &str,
     line: usize,
     kept: &mut String,
@@ -107,26 +123,23 @@ pub(super) fn keep(
     }
     rule.commands.iter().for_each(|pattern| add_hint(&mut words, &pattern.literals()));
     kept.push_str(&format!("{users}\t{words}\t{line}\t"));
-    for (key, value) in table {
-        super::restate(kept, key.get_ref(), value.span(), text);
-    }
+    table.iter().for_each(|entry| super::restate(kept, entry, text));
     kept.push('\0');
     Ok(())
 }
 
-fn read(table: &DeTable, place: String) -> std::result::Result<Rule, (usize, Error)> {
-    let mut rule = Rule::new(place);
-    for (key, value) in table {
-        set(&mut rule, key.get_ref(), value.get_ref()).map_err(|error| {
-            let name = quote(excerpt(key.get_ref(), 60));
-            (key.span().start, error.at(format_args!("rule.{name}")))
-        })?;
+fn read(table: &[Entry], place: String) -> std::result::Result<Rule, (usize, Error)> {
+    let (mut rule, mut seen) = (Rule::new(place), Vec::new());
+    for Entry { name, offset, value, .. } in table {
+        let outcome = super::check_new(name, &seen).and_then(|()| set(&mut rule, name, value));
+        outcome
+            .map_err(|it| (*offset, it.at(format_args!("rule.{}", quote(excerpt(name, 60))))))?;
+        seen.push(name);
     }
     Ok(rule)
 }
 
-fn set(rule: &mut Rule, key: &str, value: &DeValue) -> Result<()> {
-    let value = &Value::from_toml(value);
+fn set(rule: &mut Rule, key: &str, value: &Value) -> Result<()> {
     match key {
         "users" => rule.users = names(value, "#!")?,
         "commands" => rule.commands = patterns(value)?,

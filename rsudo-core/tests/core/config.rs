@@ -1,7 +1,10 @@
 use crate::support::*;
+use proptest::collection::vec;
 use proptest::prelude::*;
+use proptest::sample::select;
 use rsudo_core::config::{Config, KEYS, Owner, Value, find_key};
 use rsudo_core::time::Duration;
+use toml::de::{DeTable, DeValue};
 
 const EVERY_KEY: &str = r#"version = 1
 [server]
@@ -163,13 +166,89 @@ fn deep_nesting_is_an_error_and_no_stack_overflow() {
     }
 }
 
+const FRAGMENTS: &[&str] = &[
+    "[policy]",
+    "[ 'policy' ] # again",
+    "[[policy]]",
+    "[[rule]]",
+    "[[rule]]\nusers = ['bob']",
+    "rule = [{ users = ['eve'] }, { quorum = 2 }]",
+    "rule = [{ quorum = 2 }, 'deny']",
+    "policy = { quorum = 0x3, require_tty = true }",
+    "policy . \"quorum\" = 1_0",
+    "policy.quorum = {}",
+    "quorum = 2",
+    "quorum = +4 # four",
+    "quorum = 2.0",
+    "quorum.more = 2",
+    "users = [\n'a', # first\n\"\\u0062\",\n]",
+    "users = ['a', ['b']]",
+    "password_groups = ['''ops''', \"\"\"\nwheel\"\"\"]",
+    "password_groups = ['ops'",
+    "sudoers_rule = '[[rule]]'",
+];
+
+/// A tree as one key on each line, and then its rules.
+fn plainly(table: &DeTable, section: &str, is_root: bool) -> String {
+    fn shown(value: &DeValue) -> String {
+        match value {
+            DeValue::String(text) => format!("{text:?}"),
+            DeValue::Boolean(flag) => flag.to_string(),
+            DeValue::Integer(n) => i64::from_str_radix(n.as_str(), n.radix()).unwrap().to_string(),
+            DeValue::Array(items) => {
+                format!(
+                    "[{}]",
+                    items.iter().map(|it| shown(it.get_ref()) + ",").collect::<String>()
+                )
+            }
+            _ => "0.0".into(),
+        }
+    }
+    let (mut keys, mut rules) = (String::new(), String::new());
+    for (name, value) in table {
+        match (format!("{section}{}", name.get_ref()), value.get_ref()) {
+            (name, DeValue::Table(inner)) if is_root && name == "policy" => {
+                keys += &plainly(inner, "policy.", false)
+            }
+            (name, DeValue::Array(items)) if is_root && name == "rule" => {
+                let rule = |it: &DeValue| {
+                    it.as_table().map_or("bad=1".into(), |it| plainly(it, "", false))
+                };
+                rules.extend(items.iter().map(|it| format!("[[rule]]\n{}\n", rule(it.get_ref()))));
+            }
+            (name, value) => keys += &format!("{name} = {}\n", shown(value)),
+        }
+    }
+    keys + &rules
+}
+
 proptest! {
-    #![proptest_config(seeded(500))]
+    #![proptest_config(seeded(2000))]
 
     #[test]
     fn every_error_in_a_damaged_file_has_a_place(at in 0..EVERY_KEY.len(), byte: u8) {
         let mut damaged = EVERY_KEY.as_bytes().to_vec();
         damaged[at] = byte;
         prop_assert!(read(&damaged).1.iter().all(|error| error.starts_with("a.toml:")));
+    }
+
+    #[test]
+    fn a_file_means_what_it_does_to_the_toml_crate(lines in vec(select(FRAGMENTS), 1..5)) {
+        let text = lines.join("\n");
+        let (config, errors) = read(text.as_bytes());
+        let Ok(tree) = DeTable::parse(&text) else {
+            // Only a table that is added to in another spelling is taken all the same.
+            let reopens = |line: &&str| line.starts_with("policy") || line.starts_with("rule =");
+            prop_assert!(!errors.is_empty() || lines.iter().any(reopens));
+            return Ok(());
+        };
+        let (expected, faults) = read(plainly(tree.get_ref(), "", true).as_bytes());
+        prop_assert_eq!(errors.is_empty(), faults.is_empty(), "{:?} {:?}", errors, faults);
+        let rules = |config: &Config| -> Vec<_> {
+            config.rules.all().unwrap().into_iter().map(|it| (it.users, it.quorum)).collect()
+        };
+        if errors.is_empty() {
+            prop_assert_eq!((values(&config), rules(&config)), (values(&expected), rules(&expected)));
+        }
     }
 }
