@@ -93,7 +93,8 @@ impl Command {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Resolved {
     pub command: Command,
-    /// Other ways a pattern may name the program: under `/bin`, or by its bare name.
+    /// Other ways a pattern may name the program: under `/bin`, or by its bare name. For sudoedit,
+    /// the real paths of its files.
     pub aliases: Vec<Bytes>,
     /// The file that the program is once every link is followed.
     pub target: Bytes,

@@ -8,7 +8,7 @@ mod overlap;
 pub use compose::*;
 
 use crate::command::{Command, Mode, Resolved, file_name};
-use crate::text::{self, Atom, excerpt, quote};
+use crate::text::{self, Atom, Bytes, excerpt, quote};
 use crate::{Error, Kind, Result};
 use std::fmt;
 use std::str::FromStr;
@@ -170,14 +170,19 @@ impl Pattern {
         let is_named = |path: &[u8]| self.program.covers_program(&Word::literal(path));
         let before_merging = target.strip_prefix(b"/usr").unwrap_or(target);
         let names = [&command.program, target, before_merging, file_name(target)];
-        let mut pairs = self.arguments.iter().zip(&command.arguments);
-        matches!(command.mode, Mode::Shell | Mode::Login)
-            || self.is_any()
-            || (self.takes(command.arguments.len())
-                && (*replaceable
-                    || names.into_iter().any(is_named)
-                    || aliases.iter().any(|it| is_named(it)))
-                && pairs.all(|(word, argument)| word.globs(&Word::literal(argument))))
+        let is_meant = |(word, text): (&Word, &Bytes)| word.globs(&Word::literal(text));
+        let (words, count) = (&self.arguments, command.arguments.len());
+        let has_arguments = match command.mode {
+            Mode::Shell | Mode::Login => return true,
+            // Each file is edited by itself, in whatever company.
+            Mode::Edit if !words.is_empty() => {
+                let files = || command.arguments.iter().chain(aliases);
+                words.iter().any(|word| files().any(|file| is_meant((word, file))))
+            }
+            _ => self.takes(count) && words.iter().zip(&command.arguments).all(is_meant),
+        };
+        let mut names = names.into_iter().chain(aliases.iter().map(Vec::as_slice));
+        self.is_any() || (has_arguments && (*replaceable || names.any(is_named)))
     }
 
     /// What any command that may match has in its words, with a space for each gap.

@@ -108,6 +108,11 @@ impl Approval {
         self.demands.as_ref()
     }
 
+    /// Whether the command may get nothing that its approvers did not read.
+    pub fn must_be_seen(&self) -> bool {
+        self.demands.as_ref().is_some_and(|demands| demands.must_be_seen_by.is_some())
+    }
+
     /// The approvers, by this host's names for them.
     pub fn approvers(&self) -> &[String] {
         &self.approvers

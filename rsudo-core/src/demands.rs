@@ -92,9 +92,11 @@ impl Demands {
 
     /// Refuses a command that would get anything which its approver cannot read, if that is required.
     pub fn check_seen(&self, facts: Option<&Facts>) -> Result<()> {
-        let (Some(source), Some(what)) = (&self.must_be_seen_by, facts.and_then(unseen)) else {
-            return Ok(());
-        };
+        facts.and_then(unseen).map_or(Ok(()), |what| self.check_may_be_unseen(&what))
+    }
+
+    pub fn check_may_be_unseen(&self, what: &str) -> Result<()> {
+        let Some(source) = &self.must_be_seen_by else { return Ok(()) };
         Err(Kind::Refused
             .because(format!("{source} is set, and the approver cannot see {what}"))
             .remedy("Give it only text of up to 1 MiB, from a pipe or a file, and hide nothing"))

@@ -14,6 +14,8 @@ pub fn find() -> Option<String> {
 fn folder_of(descriptor: &Path) -> Option<String> {
     let target = descriptor.read_link().ok()?;
     let folder = target.to_str()?.strip_suffix("/timing")?;
-    let (link, file) = (descriptor.symlink_metadata().ok()?, descriptor.metadata().ok()?);
-    (link.mode() & 0o200 != 0 && file.uid() == 0 && file.mode() & 0o002 == 0).then(|| folder.into())
+    let is_roots =
+        |path: &Path| path.metadata().is_ok_and(|it| it.uid() == 0 && it.mode() & 0o022 == 0);
+    let is_written = descriptor.symlink_metadata().ok()?.mode() & 0o200 != 0;
+    (is_written && is_roots(descriptor) && is_roots(folder.as_ref())).then(|| folder.into())
 }

@@ -13,7 +13,9 @@ use rsudo_core::sudoers::STANDARD_PATH;
 use rsudo_core::text::{Bytes, quote};
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::{self, Account};
+use rsudo_host::demands::{self, Asker};
 use rsudo_host::grants::Trust;
+use rsudo_host::requests::Ask;
 use rsudo_host::resolve::{self, Context};
 use rsudo_host::standing::Standing;
 use rsudo_host::{config, identity, sudoers};
@@ -91,6 +93,9 @@ fn arguments(call: &Explain) -> Result<SudoArgs> {
     let options = ["-u", "-g"].into_iter().zip(names).flat_map(<[&str; 2]>::from);
     let mut argv: Vec<Bytes> = ["sudo"].into_iter().chain(options).map(Bytes::from).collect();
     argv.extend(call.words.iter().map(|word| word.as_bytes().to_vec()));
+    if call.words[0] == "sudoedit" {
+        argv[0] = argv.remove(argv.len() - call.words.len());
+    }
     match SudoArgs::parse_any(&argv)? {
         args if args.action == sudo_args::Action::Run => Ok(args),
         _ => Err(Kind::Usage.because("-l and -v run no command, so no rule is about them")),
@@ -148,8 +153,15 @@ pub fn foresee(
             ("approve", first.map_or_else(|| setting("policy.quorum"), |it| rule(&it.place)), None)
         }
     };
-    let demands = (decision == "approve")
-        .then(|| Demands::new(config, account.name(), std::slice::from_ref(&rules)));
+    let environment = Vec::from_iter(args.whole_environment.then(|| "PATH".into()));
+    let facts = rsudo_core::facts::Facts { environment, ..Default::default() };
+    let asker = Asker { account, config, is_exact: is_plain };
+    let demands =
+        (decision == "approve").then(|| demands::of(Ask::Command(resolved), Some(&facts), asker));
+    let (decision, cause, demands) = match demands.transpose() {
+        Ok(demands) => (decision, cause, demands),
+        Err(error) => ("deny", Some(error), None),
+    };
     Ok(Outlook {
         decision,
         by,
@@ -165,13 +177,12 @@ impl Outlook {
         let by = match (self.by.as_str(), &self.place) {
             ("rule", Some(place)) => format!("the rule at {place}"),
             ("grant", Some(id)) => format!("the grant {id}"),
-            ("grant", None) => "the grants that they hold".into(),
             (key, Some(place)) => format!("{key} at {place}"),
             (key, None) => format!("the default of {key}"),
         };
         let mut lines = vec![match (self.decision, &self.cause) {
             ("allow", _) => format!("allow: nobody is asked, by {by}"),
-            (_, Some(cause)) if self.by == "rule" => format!("deny: {cause}"),
+            (_, Some(cause)) if self.by != "policy.allowed_commands" => format!("deny: {cause}"),
             (_, Some(cause)) => format!("deny, by {by}: {cause}"),
             _ => format!("approve: it needs approval, by {by}"),
         }];

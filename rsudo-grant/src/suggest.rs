@@ -95,14 +95,16 @@ fn count(record: &Record, tallies: &mut BTreeMap<Subject, Tally>) {
     let get = |name| field(record, name);
     let is_approval = get("event") == "admission" && get("via") == "approval";
     let is_rejection = get("cause").starts_with("rejected by");
-    if (!is_approval && !is_rejection) || get("mode") != "direct" || !get("variables").is_empty() {
+    if (!is_approval && !is_rejection) || get("mode") != "direct" {
         return;
     }
     let tally =
         tallies.entry(["user", "run_as", "command"].map(|name| get(name).into())).or_default();
     // A record from before these fields says nothing either way.
     let weighed = ["warnings", "content"].map(get);
-    tally.is_no_routine |= is_rejection || weighed.iter().any(|it| !["", "none"].contains(it));
+    tally.is_no_routine |= is_rejection
+        || !get("variables").is_empty()
+        || weighed.iter().any(|it| !["", "none"].contains(it));
     if is_approval && weighed == ["none"; 2] {
         tally.times += 1;
         tally.last = get("time").into();

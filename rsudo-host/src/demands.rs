@@ -1,25 +1,51 @@
 //! Which rules a request or a grant is held to on this host.
 
 use crate::accounts::Account;
+use crate::binding::first_opaque;
 use crate::requests::Ask;
 use rsudo_core::Result;
-use rsudo_core::command::{RunAs, file_name};
+use rsudo_core::command::{Mode, RunAs, file_name};
 use rsudo_core::config::Config;
 use rsudo_core::demands::Demands;
 use rsudo_core::facts::Facts;
 use rsudo_core::pattern::Pattern;
 use rsudo_core::rule::{Action, Applicable, Fit, Rule, denied};
+use rsudo_core::sudoers::STANDARD_PATH;
+use rsudo_core::text::{excerpt, quote};
 use rsudo_gate::resolve::{aliases, as_path, bytes};
+use std::path::Path;
+
+/// Who asks, and under which rules.
+#[derive(Clone, Copy)]
+pub struct Asker<'a> {
+    pub account: &'a Account,
+    pub config: &'a Config,
+    /// No option of sudo's adds to the command.
+    pub is_exact: bool,
+}
+
+impl<'a> Asker<'a> {
+    pub fn new(account: &'a Account, config: &'a Config) -> Self {
+        Self { account, config, is_exact: true }
+    }
+}
 
 /// For a request, with the facts that it has so far. Refuses what no approval could allow.
-pub fn of(ask: Ask, facts: Option<&Facts>, account: &Account, config: &Config) -> Result<Demands> {
+pub fn of(ask: Ask, facts: Option<&Facts>, asker: Asker) -> Result<Demands> {
+    let Asker { account, config, is_exact } = asker;
     match ask {
         Ask::Command(resolved) => {
-            let is_exact =
-                facts.is_none_or(|it| it.preserved.is_empty() && it.environment.is_empty());
             let rules = Applicable::to_call(config, account, Some(resolved), is_exact)?;
             rules.check_not_denied()?;
             let demands = Demands::new(config, account.name(), &[rules]);
+            if resolved.command.mode == Mode::Edit {
+                demands.check_may_be_unseen("what the editor will write")?;
+            } else if demands.must_be_seen_by.is_some()
+                && let Some(path) = first_opaque(resolved, account)?
+            {
+                demands
+                    .check_may_be_unseen(&format!("what is in {}", excerpt(&quote(path), 200)))?;
+            }
             demands.check_seen(facts).map(|()| demands)
         }
         Ask::Window(window) | Ask::Script(window, _) => {
@@ -40,23 +66,23 @@ pub fn parts(
     config: &Config,
 ) -> Result<Vec<Applicable>> {
     let rules = config.rules.all()?;
-    let part = |pattern| {
-        let (spellings, mut part) = (Spellings::of(pattern), Applicable::default());
-        for rule in &rules {
-            let fit = match Fit::new(
+    let mut parts: Vec<_> =
+        commands.iter().map(|it| (Spellings::of(it), Applicable::default())).collect();
+    for rule in &rules {
+        // Asked at most once, since it may look up groups.
+        let mut people = None;
+        for (spellings, part) in parts.iter_mut().filter(|(_, part)| part.deciding.is_none()) {
+            let fit = Fit::new(
                 spellings.are_covered_by(&rule.commands),
                 spellings.overlap(&rule.commands),
-            ) {
-                Fit::No => continue,
-                fit => fit.min(fits_people(rule, run_as, holder)?),
-            };
-            if part.add(rule.clone(), fit) {
-                break;
+            );
+            if fit != Fit::No {
+                let people = people.get_or_insert_with(|| fits_people(rule, run_as, holder));
+                part.add(rule.clone(), fit.min(people.clone()?));
             }
         }
-        Ok(part)
-    };
-    commands.iter().map(part).collect()
+    }
+    Ok(parts.into_iter().map(|(_, part)| part).collect())
 }
 
 fn fits_people(rule: &Rule, run_as: Option<&RunAs>, holder: Option<&Account>) -> Result<Fit> {
@@ -85,22 +111,35 @@ pub fn check_not_all_denied((pattern, part): (&Pattern, &Applicable)) -> Result<
 pub struct Spellings {
     /// Each of these is the same command.
     same: Vec<Pattern>,
-    /// These name the file that the program is a link to.
+    /// These are what it may stand for, and the files that those are links to.
     linked: Vec<Pattern>,
 }
 
 impl Spellings {
+    /// A requester may have written the pattern, so its program can be spelled in any way that matches.
     pub fn of(pattern: &Pattern) -> Self {
         let (mut same, mut linked) = (vec![pattern.clone()], Vec::new());
         let respelled = |program: &Vec<u8>| pattern.clone().with_program(program);
-        if let Some(program) = pattern.program() {
-            same.extend(aliases(&program, |_| false).iter().map(respelled));
-            let target = as_path(&program).is_absolute().then(|| as_path(&program).canonicalize());
-            let target =
-                target.and_then(std::io::Result::ok).map_or(program, |it| bytes(&it).into());
-            let mut names = aliases(&target, |_| false);
-            names.extend([file_name(&target).to_vec(), target]);
-            linked.extend(names.iter().map(respelled));
+        let Some(program) = pattern.program() else { return Self { same, linked } };
+        same.extend(aliases(&program, |_| false).iter().map(respelled));
+        // An absolute path takes the folder's place.
+        let mut paths: Vec<_> =
+            STANDARD_PATH.split(':').map(|it| Path::new(it).join(as_path(&program))).collect();
+        paths.dedup();
+        for path in paths {
+            let folder = path.parent().and_then(|folder| folder.canonicalize().ok());
+            let in_its_folder =
+                folder.zip(path.file_name()).map(|(folder, name)| folder.join(name));
+            for path in [in_its_folder, path.canonicalize().ok(), Some(path)].into_iter().flatten()
+            {
+                let path = bytes(&path);
+                let mut names = aliases(path, |_| false);
+                names.extend(
+                    [path, path.strip_prefix(b"/usr").unwrap_or(path), file_name(path)]
+                        .map(Vec::from),
+                );
+                linked.extend(names.iter().map(respelled));
+            }
         }
         Self { same, linked }
     }

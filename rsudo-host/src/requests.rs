@@ -4,6 +4,7 @@
 //! again from its own facts, and only its answer counts.
 
 use crate::accounts::Account;
+use crate::demands::Asker;
 use crate::identity::{self, random};
 use crate::{approvers, config, demands, resolve};
 use rsudo_core::approval::Approval;
@@ -44,10 +45,10 @@ impl<'a> Ask<'a> {
 }
 
 /// The host's configuration, with another `[policy]`.
-fn with_policy(policy: &Policy) -> Config {
-    let mut config = config::load().config;
+fn with_policy(policy: &Policy) -> Result<Config> {
+    let mut config = config::load().into_sound()?;
     config.policy = policy.clone();
-    config
+    Ok(config)
 }
 
 /// As [`make_under`], with the host's own rules.
@@ -58,7 +59,7 @@ pub fn make(
     reason: Option<String>,
     lifetime: Duration,
 ) -> Result<Request> {
-    make_under(ask, account, &with_policy(policy), reason, lifetime)
+    make_under(ask, account, &with_policy(policy)?, reason, lifetime)
 }
 
 /// A new request with a fresh nonce and the warnings that apply.
@@ -69,7 +70,7 @@ pub fn make_under(
     reason: Option<String>,
     lifetime: Duration,
 ) -> Result<Request> {
-    let demands = demands::of(ask, None, account, config)?;
+    let demands = demands::of(ask, None, Asker::new(account, config))?;
     let checked = |window: &Window| {
         demands.check_duration(window.duration)?;
         window.commands.iter().try_for_each(|it| resolve::check_allowed(it, &config.policy))?;
@@ -122,13 +123,8 @@ pub fn check_duration(duration: Duration, policy: &Policy) -> Result<()> {
 }
 
 /// Whose approvals the server is to wait for, with their keys.
-pub fn panels(
-    request: &Request,
-    command: Option<&Resolved>,
-    account: &Account,
-    config: &Config,
-) -> Result<Vec<Panel>> {
-    let panels = demands::of(Ask::of(request, command)?, request.facts(), account, config)?.panels;
+pub fn panels(request: &Request, command: Option<&Resolved>, asker: Asker) -> Result<Vec<Panel>> {
+    let panels = demands::of(Ask::of(request, command)?, request.facts(), asker)?.panels;
     if panels.iter().all(Panel::is_anyone) {
         return Ok(panels);
     }
@@ -143,24 +139,24 @@ pub fn verify(
     account: &Account,
     policy: &Policy,
 ) -> Result<Approval> {
-    verify_under(document, command, account, &with_policy(policy))
+    verify_under(document, command, Asker::new(account, &with_policy(policy)?))
 }
 
-/// Checks that the people whom the rules name approved `command` for `account` on this host. With
+/// Checks that the people whom the rules name approved `command` for `asker` on this host. With
 /// no command, the document must ask for a window. This spends nothing, and leaves the input and
 /// files to [`crate::binding::confirm`].
 pub fn verify_under(
     document: &Document,
     command: Option<&Resolved>,
-    account: &Account,
-    config: &Config,
+    asker: Asker,
 ) -> Result<Approval> {
     let (request, trusted, now) = (document.request(), approvers::load()?, identity::wall_time()?);
+    let account = asker.account;
     let origin = request.check_origin(&identity::host()?, account.name());
     let ask = origin.and_then(|()| Ask::of(request, command));
     // A rejection or an expiry is the first thing to hear of.
     let ask = ask.or_else(|error| Approval::verify(document, &trusted, 1, now).and(Err(error)))?;
-    let demands = demands::of(ask, request.facts(), account, config)?;
+    let demands = demands::of(ask, request.facts(), asker)?;
     let approval = Approval::verify_demands(document, &trusted, demands, now)?;
     let mut found = match request.version() {
         VERSION => warnings_in_version_1(ask, account)?,

@@ -28,7 +28,12 @@ pub fn edit(args: &SudoArgs, account: &Account) -> Result<Resolved> {
         mode: Mode::Edit,
         variables: Vec::new(),
     };
-    Ok(Resolved { command, aliases: Vec::new(), target: SUDOEDIT.into(), replaceable: false })
+    let real_path = |file: &Vec<u8>| {
+        let path = as_path(&command.directory).join(as_path(file));
+        Ok(Walker::new(account).walk(&path, Sight::Process)?.target.into_os_string().into_vec())
+    };
+    let aliases = command.arguments.iter().map(real_path).collect::<Result<_>>()?;
+    Ok(Resolved { command, aliases, target: SUDOEDIT.into(), replaceable: false })
 }
 
 /// The warnings for a command. The requester and the module both work them out with this.

@@ -36,7 +36,7 @@ pub fn grant_held_by(
     let longest = approval.demands().map_or(config.policy.max_grant, |it| it.max_grant);
     let left = start.plus(window.duration.min(longest)).since(now.wall);
     // Nobody would see what a later run is given.
-    if left == Duration(0) || approval.demands().is_some_and(|it| it.must_be_seen_by.is_some()) {
+    if left == Duration(0) || approval.must_be_seen() {
         return Ok(None);
     }
     let is_any = window.commands.iter().any(Pattern::is_any);

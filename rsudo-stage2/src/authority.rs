@@ -14,7 +14,7 @@ use rsudo_core::{Kind, Result};
 use rsudo_gate::case::Authority;
 use rsudo_gate::gate::Ruling;
 use rsudo_host::audit::Record;
-use rsudo_host::binding::{Copies, Passed};
+use rsudo_host::binding::{Copies, Passed, input};
 use rsudo_host::grants::Stored;
 use rsudo_host::handoff::Task;
 use rsudo_host::requests::{self, Ask};
@@ -140,7 +140,7 @@ fn redeem(
     confirm: impl FnOnce(&Approval) -> Ruling<Copies>,
 ) -> Ruling<Found> {
     let command = case.sudo.command();
-    let approval = requests::verify_under(document, command, &case.account, &case.config)?;
+    let approval = requests::verify_under(document, command, case.asker())?;
     let id = approval.request().id();
     windows::check_not_called_off(&id)?;
     let grant = match &script {
@@ -158,6 +158,11 @@ fn redeem(
             .into());
     }
     let copies = confirm(&approval)?;
+    // Otherwise a terminal stays, for answering prompts.
+    let has_no_input = approval.request().facts().is_none_or(|facts| facts.input.is_none());
+    if has_no_input && approval.must_be_seen() {
+        input::replace(b"")?;
+    }
     spent::spend(&approval, identity::wall_time()?)?;
     if let Some(grant) = &grant {
         windows::open_approved(grant, &approval, &case.config)?;

@@ -52,7 +52,7 @@ impl Own {
         let scene = scene(case, resolved);
         let content =
             binding::bind(&mut request, &scene, input, &case.terms.pins, hidden, Use::Now)?;
-        demands::of(ask, request.facts(), &case.account, &case.config)?;
+        demands::of(ask, request.facts(), case.asker())?;
         Ok(Self { request, content, hidden })
     }
 
@@ -75,9 +75,9 @@ pub fn confirm_presented(
     let Some(resolved) = case.sudo.command() else { return Ok(Copies::default()) };
     let scene = scene(case, resolved);
     // A request that says nothing of content is open to any, unless all of it must be seen.
-    let must_be_seen = approval.demands().is_some_and(|it| it.must_be_seen_by.is_some());
     let nothing = Facts::default();
-    let Some(facts) = document.request().facts().or(must_be_seen.then_some(&nothing)) else {
+    let Some(facts) = document.request().facts().or(approval.must_be_seen().then_some(&nothing))
+    else {
         return Ok(binding::confirm_without_facts(&scene).map(|()| Copies::default())?);
     };
     let approved = Approved { facts, content: document.content()?, hidden: case.terms.salt };

@@ -9,6 +9,7 @@ use rsudo_core::text::printable;
 use rsudo_core::time::Duration;
 use rsudo_gate::case::Case;
 use rsudo_gate::stages::Options;
+use rsudo_host::demands::Asker;
 use rsudo_host::handoff::{Errand, Terms};
 use rsudo_host::process::Environment;
 use rsudo_host::requests;
@@ -32,9 +33,13 @@ impl Hearing<'_> {
         asked.unwrap_or(self.config.default_timeout)
     }
 
+    pub fn asker(&self) -> Asker<'_> {
+        Asker { account: &self.account, config: &self.config, is_exact: self.spelled_out.is_none() }
+    }
+
     /// Whose approvals the server is to wait for.
     pub fn panels(&self, request: &Request) -> Result<Vec<Panel>> {
-        requests::panels(request, self.sudo.command(), &self.account, &self.config)
+        requests::panels(request, self.sudo.command(), self.asker())
     }
 
     /// Progress, as opposed to a refusal.

@@ -18,7 +18,7 @@ use rsudo_core::usage::{self, after_equals};
 use rsudo_core::{Kind, Result};
 use rsudo_host::binding::input::{self, Patience};
 use rsudo_host::binding::{self, Passed, Scene, Use, absolute};
-use rsudo_host::demands;
+use rsudo_host::demands::{self, Asker};
 use rsudo_host::handoff::{HIDE_VARIABLE, Terms};
 use rsudo_host::identity::random;
 use rsudo_host::requests::{self, Ask};
@@ -82,7 +82,7 @@ impl Petition<'_> {
         let Self { ask, terms, asking, caller, settings, voice } = *self;
         let (account, config) = (&caller.account, &settings.config);
         caller.check_worth_asking(ask, config, voice)?;
-        let demands = demands::of(ask, None, account, config)?;
+        let demands = demands::of(ask, None, Asker::new(account, config))?;
         let (reason, key) = (caller::reason(asking)?, key::load_or_make(settings, voice)?);
         let make = || requests::make_under(ask, account, config, reason, lifetime);
         let Ask::Command(resolved) = ask else { return Ok((Document::sign(make()?, &key)?, key)) };

@@ -14,6 +14,7 @@ use rsudo_core::ssh_key::PrivateKey;
 use rsudo_core::text::{excerpt, quote, quote_words};
 use rsudo_core::{Kind, Result};
 use rsudo_host::binding::Use;
+use rsudo_host::demands::Asker;
 use rsudo_host::requests::{self, Ask};
 use rsudo_host::{failed, relay};
 
@@ -51,9 +52,9 @@ pub fn ask(petition: Petition) -> Result<Answer> {
 
 pub fn submit(petition: Petition, document: &Document, key: PrivateKey) -> Result<Answer> {
     let Petition { ask, caller, settings, voice, .. } = petition;
-    let (account, config) = (&caller.account, &settings.config);
+    let asker = Asker::new(&caller.account, &settings.config);
     let command = if let Ask::Command(resolved) = ask { Some(resolved) } else { None };
-    let panels = requests::panels(document.request(), command, account, config)?;
+    let panels = requests::panels(document.request(), command, asker)?;
     let server = settings.server()?;
     voice.detail(|| format!("asking {} with your own key", server.url()));
     let client = Client::new(server, key);
@@ -76,7 +77,7 @@ pub fn submit(petition: Petition, document: &Document, key: PrivateKey) -> Resul
     if answer.request() != document.request() {
         return Err(Kind::Signature.because("the server's answer is for another request"));
     }
-    let approval = requests::verify_under(&answer, command, account, config)?;
+    let approval = requests::verify_under(&answer, command, asker)?;
     voice.tell(format_args!("approved by {}", quote_words(approval.approvers())));
     answer.attach(document.content()?.attachments())?;
     Ok(Answer::Approved(answer))

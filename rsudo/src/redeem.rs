@@ -8,11 +8,12 @@ use crate::script::Script;
 use crate::sudo::{self, Sudo};
 use crate::{Exit, content, token, window};
 use rsudo_core::document::Document;
-use rsudo_core::facts::{Binding, Facts};
+use rsudo_core::facts::Binding;
 use rsudo_core::request::Subject;
 use rsudo_core::text::quote_words;
 use rsudo_core::{Kind, Result};
 use rsudo_host::binding::input;
+use rsudo_host::demands::Asker;
 use rsudo_host::handoff::Task;
 use rsudo_host::requests;
 use std::ffi::OsStr;
@@ -44,7 +45,8 @@ pub fn run(token: &OsStr, asking: &Asking, run: &Run, voice: Voice) -> Result<Ex
                 .remedy("Give it to rsudo --signed alone, then use sudo"));
         }
     };
-    let approval = requests::verify_under(&document, resolved.as_ref(), account, config)?;
+    let approval =
+        requests::verify_under(&document, resolved.as_ref(), Asker::new(account, config))?;
     caller.check_may_be_approved(resolved.as_ref(), config)?;
     voice.detail(|| {
         format!("request {} is approved by {}", request.id(), quote_words(approval.approvers()))
@@ -52,7 +54,7 @@ pub fn run(token: &OsStr, asking: &Asking, run: &Run, voice: Voice) -> Result<Ex
     let input = request.facts().map(|facts| facts.input);
     let has_no_input = resolved.is_some() && input.flatten().is_none();
     if let Some(demands) = approval.demands().filter(|_| has_no_input && input::is_offered()) {
-        demands.check_seen(Some(&Facts { input: Some(Binding::Unseen), ..Facts::default() }))?;
+        demands.check_may_be_unseen("the input")?;
     }
     if matches!(input, Some(None | Some(Binding::Shown { .. }))) && input::is_offered() {
         voice

@@ -160,21 +160,33 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// What it cannot read is left where it is, and ends the table. No key takes `Value::None`, so
-    /// that is never without an error.
+    /// No key takes `Value::None`, so what is passed over is never without an error.
     fn value(&mut self) -> Value {
-        if self.take(EventKind::ArrayOpen).is_none() {
+        if self.take(EventKind::InlineTableOpen).is_some() {
+            return self.skip_to_the_close();
+        } else if self.take(EventKind::ArrayOpen).is_none() {
             return self.scalar().unwrap_or(Value::None);
         }
-        let (mut items, mut is_text) = (Vec::new(), true);
-        while let Some(item) = self.scalar() {
-            match item {
-                Value::Text(text) => items.push(text),
-                _ => is_text = false,
+        let mut items = Vec::new();
+        while self.take(EventKind::ArrayClose).is_none() {
+            match self.scalar() {
+                Some(Value::Text(text)) => items.push(text),
+                _ => return self.skip_to_the_close(),
             }
         }
-        let is_closed = self.take(EventKind::ArrayClose).is_some();
-        if is_closed && is_text { Value::List(items) } else { Value::None }
+        Value::List(items)
+    }
+
+    fn skip_to_the_close(&mut self) -> Value {
+        let mut depth = 1;
+        while depth > 0 {
+            match self.events.next().map(|event| event.kind()) {
+                Some(EventKind::ArrayOpen | EventKind::InlineTableOpen) => depth += 1,
+                Some(EventKind::ArrayClose | EventKind::InlineTableClose) | None => depth -= 1,
+                Some(_) => {}
+            }
+        }
+        Value::None
     }
 
     fn scalar(&mut self) -> Option<Value> {

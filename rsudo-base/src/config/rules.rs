@@ -67,15 +67,14 @@ impl Rules {
     }
 }
 
-/// All that a pattern is held against, unless the program could be any.
+/// All that a pattern is held against, where the words tell.
 fn words_of(resolved: &Resolved) -> Option<Vec<u8>> {
     let mut words = resolved.target.clone();
     for word in resolved.command.words() {
         words.push(b' ');
         words.extend(word);
     }
-    let is_open =
-        resolved.replaceable || matches!(resolved.command.mode, Mode::Shell | Mode::Login);
+    let is_open = resolved.replaceable || resolved.command.mode != Mode::Direct;
     (!is_open).then_some(words)
 }
 

@@ -1,9 +1,6 @@
 //! Whether two patterns could match one command.
 
 use super::{Pattern, Piece, Word};
-use crate::sudoers::STANDARD_PATH;
-
-const SLASH: Piece = Piece::Byte(b'/');
 
 impl Word {
     /// Whether some text could match both. In doubt it says yes.
@@ -21,37 +18,16 @@ impl Word {
             }
         }
     }
-
-    fn overlaps_program(&self, other: &Self) -> bool {
-        self.0 == [Piece::Any]
-            || other.0 == [Piece::Any]
-            || (self.depth() == other.depth() && self.overlaps(other))
-    }
-
-    /// A program in a standard folder goes by its bare name, and may by another such folder's.
-    fn standard_name(&self) -> Option<Self> {
-        let Some(slash) = self.0.iter().rposition(|piece| *piece == SLASH) else {
-            return Some(self.clone());
-        };
-        let folder = Self(self.0[..slash].into());
-        let mut standard = STANDARD_PATH.split(':').map(|it| Self::literal(it.as_bytes()));
-        standard.any(|it| folder.overlaps_program(&it)).then(|| Self(self.0[slash + 1..].into()))
-    }
 }
 
 impl Pattern {
-    /// Whether some command could match both patterns. In doubt it says yes. A program that `other`
-    /// writes out counts only as it is spelled.
+    /// Whether a command of `other`'s could be one of this pattern's. In doubt it says yes: a program
+    /// with a wildcard could be a link to any. One that is written out counts only as it is spelled.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let (own, theirs) = (&self.program, &other.program);
-        let share_a_name = || {
-            let names = own.standard_name().zip(theirs.standard_name());
-            theirs.as_literal().is_none() && names.is_some_and(|(a, b)| a.overlaps(&b))
-        };
         self.is_any()
             || other.is_any()
             || ((self.takes(other.arguments.len()) || other.takes(self.arguments.len()))
                 && self.arguments.iter().zip(&other.arguments).all(|(a, b)| a.overlaps(b))
-                && (own.overlaps_program(theirs) || share_a_name()))
+                && (other.program().is_none() || self.program.covers_program(&other.program)))
     }
 }

@@ -149,9 +149,15 @@ fn a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_value() {
 
 #[test]
 fn one_mistake_does_not_hide_who_the_administrators_are() {
-    for mistake in
-        ["quorum = ", "qourum = 2", "what is this", "quorum = \"two", "quorum = 1\nquorum = 2"]
-    {
+    for mistake in [
+        "quorum = ",
+        "auto_approve = [['id'], 1]",
+        "quorum = { a = 1 }",
+        "qourum = 2",
+        "what is this",
+        "quorum = \"two",
+        "quorum = 1\nquorum = 2",
+    ] {
         let (config, errors) =
             read(format!("[policy]\n{mistake}\npassword_groups = [\"ops\"]\n").as_bytes());
         assert!(errors[0].starts_with("a.toml:"), "{mistake}");

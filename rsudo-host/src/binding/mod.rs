@@ -15,4 +15,4 @@ pub use bind::{Use, bind};
 pub use confirm::{Approved, confirm, confirm_without_facts, supply_input};
 pub use measure::{MAX_BOUND_BYTES, Measure};
 pub use pins::Copies;
-pub use survey::{Passed, Scene, absolute};
+pub use survey::{Passed, Scene, absolute, first_opaque};

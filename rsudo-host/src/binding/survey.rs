@@ -4,6 +4,7 @@ use super::measure::Measure;
 use super::pins;
 use super::user_files::{Seen, look};
 use crate::accounts::Account;
+use crate::walk::{Sight, Walker};
 use rsudo_core::Result;
 use rsudo_core::command::{Command, Mode, Resolved, file_name};
 use rsudo_core::facts::{MAX_ITEMS, Source};
@@ -97,6 +98,23 @@ impl Survey {
             None => named.path == path,
         })
     }
+}
+
+/// A folder, pipe or socket that the command names and the requester can change. No request shows
+/// what is in one.
+pub fn first_opaque(resolved: &Resolved, account: &Account) -> Result<Option<Bytes>> {
+    let transfers =
+        if resolved.replaceable { Vec::new() } else { usage::transfers(&resolved.command) };
+    for path in named_paths(resolved, &transfers) {
+        let is_changeable = || {
+            let walked = Walker::new(account).walk(OsStr::from_bytes(&path).as_ref(), Sight::User);
+            !walked.is_ok_and(|it| !it.changeable)
+        };
+        if matches!(look(&path, account)?, Seen::Folder | Seen::Other) && is_changeable() {
+            return Ok(Some(path));
+        }
+    }
+    Ok(None)
 }
 
 /// `None` if it is too large, or cannot be read.

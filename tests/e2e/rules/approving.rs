@@ -1,7 +1,10 @@
 //! Rules that say who must approve, for how long, and what they must see.
 
 use super::{place, rules};
-use crate::approval::present;
+use crate::approval::{approve_blindly, present, rewrite};
+use crate::support::{EDIT, install_editor};
+use rsudo_core::request::Subject;
+use rsudo_core::warning::Warning;
 use rsudo_tests::*;
 
 /// Both `rsudo` and the module by itself refuse an approval of `id -u`.
@@ -90,6 +93,39 @@ fn a_window_is_held_to_every_rule_that_it_could_meet(host: &Host) {
     bob.run("sudo whoami").refused("denies");
 }
 
+#[apply(classic_sudo)]
+fn no_spelling_of_a_windows_program_escapes_a_rule(host: &Host) {
+    let (bob, frank) = (host.enrolled("bob"), host.approver("frank"));
+    host.sh("ln -s /usr/bin/id /usr/bin/me && ln -s /usr/bin/uname /usr/bin/system");
+    rules(host, &["commands = ['/usr/bin/id -u', '/usr/bin/system -s']; approvers = ['dana']"]);
+    let request = ask_for_window(&bob, "5m --command true").succeeds().text();
+    let by_hand = |scope: &str| {
+        let document = rewrite(&bob, &request, |request| {
+            let Subject::Window(window) = &mut request.subject else { unreachable!() };
+            window.commands = vec![scope.parse().unwrap()];
+            request.warnings = Warning::for_patterns_in_version_1(&window.commands);
+        });
+        present(bob.command("sudo -nv"), &approve_blindly(&frank.key, document))
+    };
+    for scope in ["id -u", "/bin/id -u", "me -u", "/usr/bin/m? -u", "/bin/system -s"] {
+        by_hand(scope).refused("1 of dana");
+    }
+    by_hand("id -g").succeeds();
+}
+
+#[apply(each_sudo)]
+fn an_option_of_sudos_does_not_lead_past_a_rules_approvers(host: &Host) {
+    let (server, dana) = host.registered();
+    let (bob, erin) = (host.enrolled("bob"), host.approver("erin"));
+    server.admit(&erin);
+    rules(host, &["commands = ['id -u']; action = 'allow'", "approvers = ['erin']"]);
+    let sudo = bob.spawn("sudo --preserve-env=UNSET id -u");
+    let id = sudo.request_id();
+    assert!(dana.pending().is_empty());
+    erin.approve(&id);
+    sudo.wait().prints("0");
+}
+
 #[apply(each_sudo)]
 fn an_approver_cannot_offer_a_longer_window_than_the_rule(host: &Host) {
     let (bob, dana) = (host.enrolled("bob"), host.approver("dana"));
@@ -113,6 +149,8 @@ fn require_seen_refuses_what_an_approver_cannot_read(host: &Host) {
         ("rsudo --ssr tee /etc/out <binary", "the input"),
         ("echo x | rsudo --ssr --hide-input tee /etc/out", "the input"),
         ("rsudo --ssr cp binary /etc/out", "the file /home/bob/binary"),
+        ("mkfifo pipe; rsudo --ssr cp pipe /etc/out", "what is in /home/bob/pipe"),
+        ("mkdir folder; rsudo --ssr cp -r folder /etc", "what is in /home/bob/folder"),
         ("rsudo request 5m --ssr", "what a window is used for"),
     ] {
         bob.run(line).exits(7).refused("policy.require_seen is set").says(what);
@@ -135,19 +173,18 @@ fn require_seen_refuses_what_an_approver_cannot_read(host: &Host) {
 fn live_nobody_is_asked_for_what_is_denied_or_unseen(host: &Host) {
     let (_server, dana) = host.registered();
     let bob = host.enrolled("bob");
-    rules(
-        host,
-        &[
-            "commands = ['whoami']; action = 'deny'",
-            "commands = ['tee ...', 'id ...']; require_seen = true",
-        ],
-    );
+    rules(host, &["commands = ['whoami']; action = 'deny'", "require_seen = true"]);
     bob.run("sudo whoami").refused("denies");
     bob.run("sudo --preserve-env=LANG whoami").refused("denies");
     bob.run("printf 'a\\0b' | sudo tee /etc/out").refused("cannot see the input");
     bob.run("sudo -E id -u").refused("cannot see the environment");
+    install_editor(host);
+    bob.run(EDIT).refused("what the editor will write");
     assert!(dana.pending().is_empty());
 
+    let mut terminal = bob.terminal();
+    dana.approve(&terminal.start("sudo sh -c 'read line || echo nothing typed'").request_id());
+    assert!(terminal.finish().succeeds().text().lines().any(|line| line == "nothing typed"));
     let sudo = bob.spawn("echo text | sudo tee /etc/out");
     dana.approve(&sudo.request_id());
     sudo.wait().prints("text");
