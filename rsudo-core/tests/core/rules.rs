@@ -110,6 +110,9 @@ fn a_mistake_is_named_with_its_line() {
         let errors = Config::default().merge("f", text.as_bytes(), Owner::System).errors;
         fails(errors.into_iter().next().map_or(Ok(text), Err), cause);
     }
+    let names = |count| format!("[[rule]]\napprovers = {:?}", vec!["dana"; count]);
+    assert_eq!(config(names(64)).rules.all().unwrap()[0].approvers.len(), 64);
+    assert_eq!(Config::default().merge("f", names(65).as_bytes(), Owner::System).errors.len(), 1);
     let mut users = Config::default();
     assert_eq!(users.merge("f", b"[[rule]]", Owner::User).ignored.len(), 1);
     assert!(users.rules.is_empty());

@@ -54,5 +54,5 @@ fn a_host_that_is_not_registered_queues_nothing(host: &Host) {
     let (mut server, _) = host.registered();
     server.kill();
     host.grant("30 --user bob");
-    assert!(host.read(&format!("{OUTBOX}/current")).contains("\"event\":\"grant\""));
+    host.sh(&format!("cat {OUTBOX}/*")).says("\"event\":\"grant\"");
 }
