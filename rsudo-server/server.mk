@@ -29,6 +29,7 @@ lint-rest: fuzz-api-lint
 # Other people's programs, which the server's tests talk to.
 PEERS = rsudo-server/tests/peers
 PEERS_NODE = $(PEERS)/node_modules/.package-lock.json
+PEERS_PYTHON = $(PEERS)/venv/ready
 
 .PHONY: peers-stage peers-lint
 
@@ -36,11 +37,21 @@ $(PEERS_NODE): $(PEERS)/package-lock.json
 	@command -v npm >/dev/null || scripts/install-packages npm
 	cd $(PEERS) && npm ci --ignore-scripts --no-audit --no-fund --prefer-offline --loglevel=error
 
-peers-stage: $(PEERS_NODE)
+$(PEERS_PYTHON): $(PEERS)/requirements.txt
+	@scripts/install-packages python3-venv
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --only-binary :all: --requirement $<
+	touch $@
+
+peers-stage: $(PEERS_NODE) $(PEERS_PYTHON)
 	@scripts/install-packages curl
 
 peers-lint: $(PEERS_NODE)
 	cd $(PEERS) && npm run --silent lint
+	@scripts/install-packages mypy pyflakes3
+	pyflakes3 $(PEERS)/*.py
+	mypy --strict --ignore-missing-imports --cache-dir=/dev/null $(PEERS)/*.py
 
 lint-rest: peers-lint
-test-tools dashboard-stage: peers-stage
+test-tools: peers-stage
+dashboard-stage: $(PEERS_NODE)

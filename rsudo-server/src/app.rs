@@ -1,11 +1,13 @@
-//! What the listener and the routes share.
+//! What the listener, the routes and gRPC share.
 
-use crate::connections::Census;
+use crate::connections::{Census, Source};
 use crate::metrics::Counter;
 use crate::oidc::Provider;
+use crate::problem::Result;
 use crate::service::Service;
 use crate::tls::Certificates;
 use crate::turns::Turns;
+use std::fmt::Display;
 use std::sync::Arc;
 
 pub struct App {
@@ -34,5 +36,17 @@ impl App {
             certificates,
             provider,
         })
+    }
+
+    /// Fails with the refusal to give instead, once there have been too many.
+    pub fn count_refused_credentials(&self, from: Source, route: &str) -> Result<()> {
+        self.service.count_failed_sign_in(from)?;
+        tracing::warn!(%from, route, "refused credentials");
+        Ok(())
+    }
+
+    pub fn count_answer(&self, from: Source, route: &str, status: impl Display) {
+        tracing::debug!(%from, route, %status, "answered");
+        self.responses.add(format!("route=\"{route}\",status=\"{status}\""));
     }
 }

@@ -1,9 +1,9 @@
 //! `rsudo-server` routes requests to approvers and keeps their history. It cannot approve: a host
 //! checks every signature itself.
 //!
-//! [`routes`] speaks HTTP and [`commands`] reads the command line. Both call [`service`], which checks
-//! credentials, roles, scopes and limits. It calls [`store`], which alone holds SQL, and whose
-//! [`hub`] wakes whoever waits for a change.
+//! [`routes`] speaks HTTP, [`grpc`] gRPC, and [`commands`] reads the command line. All call [`service`],
+//! which checks credentials, roles, scopes and limits. It calls [`store`], which alone holds SQL,
+//! and whose [`hub`] wakes whoever waits for a change.
 
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
@@ -12,13 +12,16 @@ mod access;
 mod acme;
 mod app;
 mod archive;
+mod authorization;
 mod backup;
+mod bodies;
 mod certificate;
 mod cli;
 mod commands;
 mod config;
 mod connections;
 mod files;
+mod grpc;
 mod hub;
 mod json_line;
 mod limiter;

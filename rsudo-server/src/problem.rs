@@ -73,6 +73,15 @@ impl Problem {
             .remedy("Set the clocks right and try again")
     }
 
+    /// What is wrong inside the server goes to its log, and not to whoever has called.
+    pub fn for_caller(self) -> Self {
+        if self.status != StatusCode::INTERNAL_SERVER_ERROR {
+            return self;
+        }
+        tracing::error!("{}", self.message);
+        Self { message: "the server has a fault, which its log describes".into(), ..self }
+    }
+
     fn internal(message: impl fmt::Display) -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message)
     }

@@ -20,6 +20,7 @@ use tokio_rustls::TlsAcceptor;
 
 /// What an authority offers when it checks a name (RFC 8737).
 pub const ACME_PROTOCOL: &[u8] = b"acme-tls/1";
+pub const GRPC_PROTOCOL: &[u8] = b"h2";
 const RELOAD_PAUSE: Duration = Duration::from_secs(1);
 
 /// A certificate that may change while the server runs.
@@ -105,7 +106,8 @@ impl Certificates {
             .with_cert_resolver(self.clone());
         // Most clients are processes that connect once, and would never resume.
         tls.send_tls13_tickets = 0;
-        tls.alpn_protocols = vec![HTTP.into(), ACME_PROTOCOL.into()];
+        // The first that the caller offers is chosen, so only one that needs HTTP/2 gets it.
+        tls.alpn_protocols = vec![HTTP.into(), GRPC_PROTOCOL.into(), ACME_PROTOCOL.into()];
         Ok(Arc::new(tls).into())
     }
 

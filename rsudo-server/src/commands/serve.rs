@@ -5,7 +5,8 @@ use crate::acme::Acme;
 use crate::app::App;
 use crate::certificate::{self, Chain};
 use crate::config::Config;
-use crate::listener::Port;
+use crate::grpc::gateway::Gateway;
+use crate::listener::{Handlers, Port};
 use crate::oidc::Provider;
 use crate::service::Service;
 use crate::socket::Socket;
@@ -73,6 +74,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
         tokio::spawn(certificates.clone().follow(chain, key));
     }
     let app = App::new(service, url, certificates, provider);
+    let handlers = Handlers { routes: routes::router(app.clone()), grpc: Gateway::new(&app)? };
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     if no_auth {
@@ -86,8 +88,7 @@ pub async fn serve(mut config: Config, no_auth: bool, out: Output) -> Result<()>
         note(&format!("listening on {scheme}://{}", store.config.server.bind()));
     }
     tracing::info!(url = %app.url, version = env!("CARGO_PKG_VERSION"), "started");
-    let serving =
-        tokio::spawn(listener::run(app.clone(), port, socket, routes::router(app.clone())));
+    let serving = tokio::spawn(listener::run(app.clone(), port, socket, handlers));
     tokio::select! {
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}

@@ -20,7 +20,7 @@ const FREE_CONTENT_BYTES: u64 = 64 << 10;
 #[derive(Serialize)]
 pub struct Described {
     #[serde(flatten)]
-    request: RoutedRequest,
+    pub request: RoutedRequest,
     warnings: Vec<Value>,
 }
 

@@ -5,7 +5,7 @@ use rsudo_client::proof::Call;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use serde_json::Value;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
@@ -41,6 +41,24 @@ pub fn signed_by(machine: &Machine, method: &str, target: &str, body: &str) -> S
     format!("Authorization: {}\r\n", call.sign(&machine.key, rsudo_client::now()).unwrap())
 }
 
+/// `headers` is whole lines.
+pub fn call(method: &str, target: &str, headers: &str, body: &str) -> String {
+    let fixed = format!("Host: x\r\nConnection: close\r\nContent-Length: {}", body.len());
+    format!("{method} {target} HTTP/1.1\r\n{headers}{fixed}\r\n\r\n{body}")
+}
+
+pub async fn exchange(mut stream: impl AsyncRead + AsyncWrite + Unpin, bytes: &str) -> Reply {
+    let mut reply = Vec::new();
+    // A server that refuses early may reset the connection after its reply.
+    let _ = stream.write_all(bytes.as_bytes()).await;
+    // TLS keeps back what the socket had no room for.
+    let _ = stream.flush().await;
+    let _ = stream.read_to_end(&mut reply).await;
+    let reply = String::from_utf8_lossy(&reply);
+    let (head, text) = reply.split_once("\r\n\r\n").unwrap();
+    Reply { status: head[9..12].parse().unwrap(), head: head.into(), text: text.into() }
+}
+
 impl Site {
     pub fn admin_header(&self) -> String {
         format!("X-Rsudo-Admin-Token: {}\r\n", self.read("admin.token").trim())
@@ -65,22 +83,11 @@ impl Site {
     }
 
     pub async fn send(&self, bytes: &str) -> Reply {
-        let mut stream = self.connect().await.unwrap();
-        let mut reply = Vec::new();
-        // A server that refuses early may reset the connection after its reply.
-        let _ = stream.write_all(bytes.as_bytes()).await;
-        // TLS keeps back what the socket had no room for.
-        let _ = stream.flush().await;
-        let _ = stream.read_to_end(&mut reply).await;
-        let reply = String::from_utf8_lossy(&reply);
-        let (head, text) = reply.split_once("\r\n\r\n").unwrap();
-        Reply { status: head[9..12].parse().unwrap(), head: head.into(), text: text.into() }
+        exchange(self.connect().await.unwrap(), bytes).await
     }
 
-    /// `headers` is whole lines.
     pub async fn http(&self, method: &str, target: &str, headers: &str, body: &str) -> Reply {
-        let fixed = format!("Host: x\r\nConnection: close\r\nContent-Length: {}", body.len());
-        self.send(&format!("{method} {target} HTTP/1.1\r\n{headers}{fixed}\r\n\r\n{body}")).await
+        self.send(&call(method, target, headers, body)).await
     }
 
     pub async fn get(&self, route: &str, headers: &str) -> Reply {
