@@ -154,6 +154,8 @@ pub fn check_sudoers(asked: &Command) -> Result<()> {
     let run_as = Invocation::exactly(asked).run_as_options().collect();
     let mut list = command(&[vec!["-l".into()], run_as, vec!["--".into()], words].concat())?;
     list.env_remove(handoff::VARIABLE).stdin(Stdio::null()).stdout(Stdio::null());
+    // Some builds of sudo 1.9.17 crash when they are given no variable at all.
+    list.env("LC_ALL", "C");
     sys::restore_default(Signal::SIGCHLD);
     let listed = list.stderr(Stdio::piped()).output().map_err(cannot_start)?;
     if listed.status.success() {

@@ -168,7 +168,7 @@ fn a_token_of_the_largest_size_cannot_ask_for_much_memory(host: &Host) {
 #[apply(classic_sudo)]
 fn links_and_includes_are_followed_only_so_far(host: &Host) {
     let bob = host.enrolled("bob");
-    host.sh("mkdir /opt/links && cd /opt/links && ln -s /usr/bin/true 1 && \
+    host.sh("mkdir /opt/links && cd /opt/links && ln -s \"$(realpath /usr/bin/true)\" 1 && \
              for n in $(seq 40); do ln -s $n $((n + 1)); done");
     capped(&bob, "rsudo --ssr /opt/links/40").succeeds();
     capped(&bob, "rsudo --ssr /opt/links/41").refused("Too many levels");

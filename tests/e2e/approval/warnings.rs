@@ -7,7 +7,7 @@ use super::{approve_blindly, cast, present, rewrite};
 #[apply(each_sudo)]
 fn an_approval_without_a_warning_that_applies_is_refused(host: &Host) {
     let (bob, dana) = cast(host);
-    bob.run("cp /usr/bin/true mine && touch notes").succeeds();
+    bob.run("echo '#!/bin/sh' >mine && chmod +x mine && touch notes").succeeds();
     assert!(!bob.request("id -u").contains("Warning"));
     let risks = [
         ("/usr/bin/sh -c true", "runs-anything"),
