@@ -20,6 +20,6 @@ pub use http::{
     client::Client,
     server::Server,
     session::{Credential, Session},
-    subscription::{Event, Subscription},
+    subscription::{Event, RoutedEvent, Subscription},
     tls::Trust,
 };

@@ -27,20 +27,29 @@ const MAX_MESSAGE_BYTES: usize = 8 << 20;
 
 /// Pending requests come with their content, unless the server has refused it or there is too much.
 #[derive(Clone, Debug)]
-pub enum Event<R = RequestInfo> {
+pub enum Event {
     /// Connected, or connected again. These are all the pending requests, oldest first: forget any
     /// other.
-    Connected(Vec<R>),
+    Connected(Vec<RequestInfo>),
     /// A request is new or has changed. Unless its status is pending, it is over.
-    Request(Box<R>),
+    Request(Box<RequestInfo>),
     /// The list of open windows has changed.
     Windows,
     /// Comes once for each outage. Reconnecting goes on by itself.
     Disconnected(Error),
 }
 
+/// An [`Event`], with whom each request waits for.
+#[derive(Clone, Debug)]
+pub enum RoutedEvent {
+    Connected(Vec<RoutedRequest>),
+    Request(Box<RoutedRequest>),
+    Windows,
+    Disconnected(Error),
+}
+
 pub struct Subscription {
-    events: mpsc::Receiver<Result<Event<RoutedRequest>>>,
+    events: mpsc::Receiver<Result<RoutedEvent>>,
     task: JoinHandle<()>,
 }
 
@@ -48,15 +57,17 @@ impl Subscription {
     /// An error is final: the credential is no longer good, say. Safe to use in `select!`.
     pub async fn next(&mut self) -> Result<Event> {
         Ok(match self.next_routed().await? {
-            Event::Connected(all) => Event::Connected(all.into_iter().map(|it| it.info).collect()),
-            Event::Request(request) => Event::Request(Box::new(request.info)),
-            Event::Windows => Event::Windows,
-            Event::Disconnected(error) => Event::Disconnected(error),
+            RoutedEvent::Connected(all) => {
+                Event::Connected(all.into_iter().map(|it| it.info).collect())
+            }
+            RoutedEvent::Request(request) => Event::Request(Box::new(request.info)),
+            RoutedEvent::Windows => Event::Windows,
+            RoutedEvent::Disconnected(error) => Event::Disconnected(error),
         })
     }
 
     /// [`Subscription::next`], with whom each request waits for.
-    pub async fn next_routed(&mut self) -> Result<Event<RoutedRequest>> {
+    pub async fn next_routed(&mut self) -> Result<RoutedEvent> {
         let ended = || Err(Kind::Network.because("the subscription has ended"));
         self.events.recv().await.unwrap_or_else(ended)
     }
@@ -79,7 +90,7 @@ impl Session {
 
 struct Follower {
     session: Session,
-    sender: mpsc::Sender<Result<Event<RoutedRequest>>>,
+    sender: mpsc::Sender<Result<RoutedEvent>>,
     /// Grows during an outage.
     pause: Duration,
 }
@@ -93,14 +104,14 @@ impl Follower {
                 return;
             }
             if self.pause == MIN_PAUSE {
-                self.tell(Event::Disconnected(failure.error)).await;
+                self.tell(RoutedEvent::Disconnected(failure.error)).await;
             }
             sleep(self.pause).await;
             self.pause = MAX_PAUSE.min(self.pause * 2);
         }
     }
 
-    async fn tell(&self, event: Event<RoutedRequest>) {
+    async fn tell(&self, event: RoutedEvent) {
         // The receiver goes only together with this task.
         let _ = self.sender.send(Ok(event)).await;
     }
@@ -184,7 +195,7 @@ impl Follower {
                             _ => revisions.remove(&request.id),
                         };
                         self.fetch_content(&mut request).await?;
-                        self.tell(Event::Request(request)).await;
+                        self.tell(RoutedEvent::Request(request)).await;
                     }
                 },
                 RoutedPush::Synced => {
@@ -196,10 +207,10 @@ impl Follower {
                             }
                         }
                         self.pause = MIN_PAUSE;
-                        self.tell(Event::Connected(backlog)).await;
+                        self.tell(RoutedEvent::Connected(backlog)).await;
                     }
                 }
-                RoutedPush::Windows => self.tell(Event::Windows).await,
+                RoutedPush::Windows => self.tell(RoutedEvent::Windows).await,
                 RoutedPush::Unknown => {}
             }
         }
