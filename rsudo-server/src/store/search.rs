@@ -106,14 +106,14 @@ impl Store {
         let is_by_time = search.since.or(search.until).is_some();
         let seq =
             if is_by_time && matches!(self.db, Db::Postgres(_)) { SEQ_BY_TIME } else { "seq" };
-        let (place, rows) = (args.len() + 1, limit + 1);
-        let sql = format!(
-            "SELECT {source} WHERE {sql} AND {seq} < ${place} ORDER BY {seq} DESC LIMIT {rows}"
-        );
+        let (place, mut rows) = (args.len() + 1, limit + 1);
         let (mut page, mut bytes) = (Page { items: Vec::new(), next: None }, 0);
         let mut last = search.before.unwrap_or(u64::MAX);
         // Rows that are passed over leave no gap, since callers take an empty page for the end.
         loop {
+            let sql = format!(
+                "SELECT {source} WHERE {sql} AND {seq} < ${place} ORDER BY {seq} DESC LIMIT {rows}"
+            );
             args.truncate(place - 1);
             args.push(last.into());
             let mut seen = 0;
@@ -133,6 +133,7 @@ impl Store {
             if seen < rows {
                 return Ok(page);
             }
+            rows = (rows * 4).min(4000);
         }
     }
 }
