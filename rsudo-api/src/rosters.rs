@@ -66,10 +66,10 @@ pub struct RosterHost {
     pub scope: Option<String>,
     /// 0 if it holds none.
     pub serial: u64,
-    /// When it first reported this serial.
+    /// When it first reported this serial, in a scope that covers its project.
     pub seen: Option<Time>,
-    /// It holds another serial than its scope's latest, or has reported none though a roster covers
-    /// its project.
+    /// It holds another serial than its scope's latest, follows a scope outside its project, or
+    /// has reported none though a roster covers its project.
     pub lagging: bool,
 }
 

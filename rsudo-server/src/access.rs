@@ -25,6 +25,11 @@ impl Scope {
         inner.starts_with(&self.prefix) || self.prefix.strip_suffix('/') == Some(inner)
     }
 
+    /// Whether one of the two lies within the other.
+    pub fn overlaps(&self, other: &str) -> bool {
+        self.covers(other) || other.parse::<Self>().is_ok_and(|it| it.covers(&self.to_string()))
+    }
+
     pub fn prefix(&self) -> &str {
         &self.prefix
     }

@@ -8,6 +8,7 @@ use rsudo_api::proof::key_line;
 use rsudo_api::{ApproverInfo, Listing, NewApprover, Paging, Role};
 use rsudo_core::approvers::Approvers;
 use rsudo_core::signature::{check_key_type, fingerprint};
+use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::ssh_key::{Certificate, PublicKey};
 
 impl Service {
@@ -26,6 +27,23 @@ impl Service {
     ) -> Result<Listing<ApproverInfo>> {
         self.count_read(reader)?;
         self.store.approvers(&reader.scope, false, paging).await
+    }
+
+    /// The entries by which `key` counts in `project`, or in any. A certified key has no entry of its
+    /// own that a roster could remove, so its revocation is looked up.
+    pub(super) async fn entries_for(
+        &self,
+        key: &KeyData,
+        project: Option<&str>,
+    ) -> Result<Vec<ApproverInfo>> {
+        let mut entries = Vec::new();
+        for entry in self.store.approvers_for(key).await? {
+            let scope = project.unwrap_or(&entry.scope);
+            if !entry.authority || !self.store.is_revoked_in(scope, &fingerprint(key)).await? {
+                entries.push(entry);
+            }
+        }
+        Ok(entries)
     }
 
     /// Those who may decide this client's requests.

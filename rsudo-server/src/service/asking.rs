@@ -113,7 +113,10 @@ impl Service {
             let look = async {
                 let revocations = self.store.revocations(&host.hostname, cursor).await?;
                 let roster = match &following {
-                    Some(following) => self.later_roster(following).await?,
+                    Some(following) => match self.later_roster(following).await {
+                        Err(problem) if problem.retry_after.is_some() => None,
+                        roster => roster?,
+                    },
                     None => None,
                 };
                 Result::Ok(HostNews { revocations, roster })

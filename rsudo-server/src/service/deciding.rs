@@ -3,8 +3,8 @@
 use super::Service;
 use super::approvers::trusting;
 use super::callers::Writer;
-use super::panels::Tally;
-use crate::access::{Scope, check_name, is_seated};
+use super::panels::{Tally, counts_on};
+use crate::access::{Scope, check_name};
 use crate::problem::{Problem, Result, check_clock};
 use crate::store::requests::{Stored, entry_for};
 use rsudo_api::now;
@@ -39,7 +39,7 @@ impl Service {
             match signed.decision.answer {
                 Answer::Reject => request.info.status = Status::Rejected,
                 Answer::Approve => {
-                    check_seat(&request, &signed, &name)?;
+                    check_seat(&request, &signed, &trusted, now)?;
                     count(&mut request, &earlier, &document, &trusted, now)?;
                 }
             }
@@ -68,15 +68,22 @@ impl Service {
 
     /// Those among the document's signers who may decide in `project`.
     async fn signers_of(&self, document: &Document, project: &str) -> Result<Approvers> {
-        let mut known = Vec::new();
-        for signed in document.decisions() {
-            known.extend(self.store.approvers_for(signed.signature.public_key()).await?);
+        let (mut known, mut revoked) = (Vec::new(), String::new());
+        for key in document.decisions().iter().map(|signed| signed.signature.public_key()) {
+            let entries = self.entries_for(key, Some(project)).await?;
+            // Its authority's entry may yet come with another signer.
+            if entries.is_empty() {
+                revoked += &(fingerprint(key) + "\n");
+            }
+            known.extend(entries);
         }
         known.retain(|approver| {
             let scope = approver.scope.parse::<Scope>();
             approver.role >= Role::Writer && scope.is_ok_and(|scope| scope.covers(project))
         });
-        trusting(&known)
+        let mut trusted = trusting(&known)?;
+        trusted.add_revoked("", revoked.as_bytes())?;
+        Ok(trusted)
     }
 }
 
@@ -115,9 +122,14 @@ fn name_of(
     })
 }
 
-fn check_seat(request: &Stored, signed: &SignedDecision, name: &str) -> Result<()> {
+fn check_seat(
+    request: &Stored,
+    signed: &SignedDecision,
+    trusted: &Approvers,
+    now: Timestamp,
+) -> Result<()> {
     let (panels, key) = (&request.routing.panels, signed.signature.public_key());
-    if panels.is_empty() || panels.iter().any(|panel| is_seated(panel, name, key)) {
+    if panels.is_empty() || panels.iter().any(|panel| counts_on(panel, key, trusted, now)) {
         return Ok(());
     }
     let wanted = request.routing.waiting_for.join(", and ");

@@ -9,6 +9,7 @@ use rsudo_core::document::{Document, MAX_DECISIONS};
 use rsudo_core::panel::{MAX_PANELS, Panel, quorum_of};
 use rsudo_core::roster::check_fingerprint;
 use rsudo_core::signature::fingerprint;
+use rsudo_core::ssh_key::public::KeyData;
 use rsudo_core::text::excerpt;
 use rsudo_core::time::Timestamp;
 
@@ -34,6 +35,10 @@ pub fn checked(given: Vec<PanelInfo>, quorum: usize) -> Result<Vec<Panel>> {
     Ok(panels)
 }
 
+pub fn counts_on(panel: &Panel, key: &KeyData, trusted: &Approvers, now: Timestamp) -> bool {
+    trusted.identify(key, now).unwrap_or_default().iter().any(|name| is_seated(panel, name, key))
+}
+
 /// How many more people each panel needs.
 pub struct Tally<'a>(Vec<(&'a Panel, usize)>);
 
@@ -53,8 +58,7 @@ impl<'a> Tally<'a> {
         for (panel, missing) in &mut tally.0 {
             let mut seated = trusted.clone();
             for key in document.decisions().iter().map(|signed| signed.signature.public_key()) {
-                let names = trusted.identify(key, now).unwrap_or_default();
-                if !names.iter().any(|name| is_seated(panel, name, key)) {
+                if !counts_on(panel, key, trusted, now) {
                     seated.add_revoked("", fingerprint(key).as_bytes())?;
                 }
             }

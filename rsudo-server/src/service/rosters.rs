@@ -2,10 +2,11 @@
 
 use super::Service;
 use super::callers::{Admin, Host, Reader};
-use super::roster_approvers::bring_in_step;
+use super::roster_approvers::{on_publishing, on_withdrawing};
 use crate::access::Scope;
 use crate::hub::Carried;
 use crate::problem::{Problem, Result};
+use crate::store::roster_hosts::Noted;
 use hyper::StatusCode;
 use rsudo_api::{
     HeldRoster, Listing, Paging, Published, RosterHost, RosterInfo, Time, Withdrawn, now,
@@ -38,13 +39,11 @@ impl<'a> Following<'a> {
     }
 
     fn lacks(&self, serial: u64, digest: &str) -> bool {
-        self.is_entitled()
-            && serial > self.held.serial
-            && self.held.refused.as_deref() != Some(digest)
+        serial > self.held.serial && self.held.refused.as_deref() != Some(digest)
     }
 
     pub fn wants(&self, roster: &Carried) -> bool {
-        self.lacks(roster.serial, &roster.digest)
+        self.is_entitled() && self.lacks(roster.serial, &roster.digest)
     }
 }
 
@@ -91,8 +90,7 @@ impl Service {
             revision.record("roster_publish", &roster);
         }
         let before = before.as_deref().map(parse).transpose()?;
-        let change = (before.as_ref().map(SignedRoster::roster), Some(signed.roster()));
-        let approvers = bring_in_step(&mut revision, admin, &scope, change).await?;
+        let approvers = on_publishing(&mut revision, admin, before.as_ref(), &signed).await?;
         revision.commit(&approvers).await?;
         Ok(Published { roster, changed, approvers })
     }
@@ -106,8 +104,8 @@ impl Service {
         revision.replace(restored.as_ref().map(describe).as_ref(), "").await?;
         revision.record("roster_withdraw", &withdrawn);
         let mistaken = parse(&withdrawn.document)?;
-        let change = (Some(mistaken.roster()), restored.as_ref().map(SignedRoster::roster));
-        let mut approvers = bring_in_step(&mut revision, admin, &scope, change).await?;
+        let mut approvers =
+            on_withdrawing(&mut revision, admin, &mistaken, restored.as_ref()).await?;
         let held = revision.highest_held().await?;
         if held >= withdrawn.serial {
             approvers.notes.push(format!(
@@ -141,7 +139,6 @@ impl Service {
         self.store.roster_hosts(&reader.scope, followed.as_ref(), only_lagging, paging).await
     }
 
-    /// A host asks before each request, so like waiting this costs no read.
     pub async fn roster_for(&self, host: &Host, held: HeldRoster) -> Result<Option<String>> {
         let following = Following::new(host, held)?;
         let roster = self.later_roster(&following).await?;
@@ -155,11 +152,21 @@ impl Service {
         Ok(roster)
     }
 
-    /// Notes what the host holds, and returns what it lacks.
+    /// Notes what the host holds, and returns what it lacks. Only that costs a read: a host with
+    /// nothing new to say or to learn may ask as often as it waits or makes requests.
     pub(super) async fn later_roster(&self, following: &Following<'_>) -> Result<Option<String>> {
         let (client, scope) = (&following.host.id, following.scope());
-        let latest = self.store.note_roster(client, &scope, following.held.serial).await?;
-        if !latest.is_some_and(|(serial, digest)| following.lacks(serial, &digest)) {
+        let serial = following.is_entitled().then_some(following.held.serial);
+        let Noted { is_known, latest } = self.store.noted_roster(client, &scope, serial).await?;
+        let is_behind =
+            serial.is_some() && latest.is_some_and(|(last, digest)| following.lacks(last, &digest));
+        if !is_known || is_behind {
+            self.allowances.count_read(format!("{client} roster"))?;
+        }
+        if !is_known {
+            self.store.note_roster(client, &scope, serial).await?;
+        }
+        if !is_behind {
             return Ok(None);
         }
         let roster = self.store.carried_roster(&scope).await?;

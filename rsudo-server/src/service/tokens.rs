@@ -43,7 +43,7 @@ impl Service {
     async fn admit(&self, key: &KeyData, nonce: &str) -> Result<TokenInfo> {
         let (now, mut found) = (now(), None);
         let mut fault = format!("the key {} is not an approver here", fingerprint(key));
-        for approver in self.store.approvers_for(key).await? {
+        for approver in self.entries_for(key, None).await? {
             match trusting(std::slice::from_ref(&approver))?.identify(key, now) {
                 Ok(names) => {
                     found = found.or(names.into_iter().next().map(|name| (name, approver)))

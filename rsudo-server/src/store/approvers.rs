@@ -39,7 +39,8 @@ pub fn entry_for(event: &str, approver: &ApproverInfo, caller: &Caller) -> Entry
 pub const LOCK: &str = "approvers";
 
 pub async fn all(tx: &mut Tx<'_>) -> anyhow::Result<Vec<ApproverInfo>> {
-    tx.all(&format!("SELECT {COLUMNS} FROM approvers"), args![]).await?.iter().map(read).collect()
+    let sql = format!("SELECT {COLUMNS} FROM approvers ORDER BY name, id");
+    tx.all(&sql, args![]).await?.iter().map(read).collect()
 }
 
 /// Returns false if the key is an approver already.

@@ -24,7 +24,7 @@ pub mod migrations;
 pub mod replicas;
 mod request_content;
 pub mod requests;
-mod roster_hosts;
+pub mod roster_hosts;
 pub mod rosters;
 mod search;
 pub mod sessions;

@@ -9,37 +9,52 @@ use crate::problem::Result;
 use rsudo_api::{Listing, Paging, RosterHost, now};
 
 fn read(row: &Row) -> anyhow::Result<RosterHost> {
-    let scope = row.optional("roster_scope")?;
     Ok(RosterHost {
         id: row.text("id")?,
         hostname: row.text("hostname")?,
         project: row.text("project")?,
         serial: row.int("roster_serial")?,
-        seen: Some(row.time("roster_seen")?).filter(|_| scope.is_some()),
+        seen: Some(row.time("roster_seen")?).filter(|time| time.0.0 != 0),
         lagging: row.int("lagging")? != 0,
-        scope,
+        scope: row.optional("roster_scope")?,
     })
 }
 
+pub struct Noted {
+    /// Whether the host has said the same before.
+    pub is_known: bool,
+    /// The serial and digest of the scope's latest roster.
+    pub latest: Option<(u64, String)>,
+}
+
 impl Store {
-    /// Returns the serial and digest of the scope's latest roster. Every watching host calls this
-    /// twice a minute, so it is one read unless the host has something new to say.
-    pub async fn note_roster(
+    /// One read, since every watching host comes twice a minute.
+    pub async fn noted_roster(
         &self,
         client: &str,
         scope: &str,
-        serial: u64,
-    ) -> Result<Option<(u64, String)>> {
+        serial: Option<u64>,
+    ) -> Result<Noted> {
         let sql = "SELECT roster_scope, roster_serial,
                 COALESCE(serial, 0) AS latest, COALESCE(digest, '') AS digest
             FROM clients LEFT JOIN rosters ON scope = $2 WHERE id = $1";
-        let Some(row) = self.db.one(sql, args![client, scope]).await? else { return Ok(None) };
-        if row.text("roster_scope")? != scope || row.int("roster_serial")? != serial {
-            let sql = "UPDATE clients SET roster_scope = $2, roster_serial = $3, roster_seen = $4
-                WHERE id = $1";
-            self.db.all(sql, args![client, scope, serial, now().0]).await?;
-        }
-        Ok(Some(row.int("latest")?).zip(row.optional("digest")?))
+        let Some(row) = self.db.one(sql, args![client, scope]).await? else {
+            return Ok(Noted { is_known: true, latest: None });
+        };
+        Ok(Noted {
+            is_known: row.text("roster_scope")? == scope
+                && row.int("roster_serial")? == serial.unwrap_or(0),
+            latest: Some(row.int("latest")?).zip(row.optional("digest")?),
+        })
+    }
+
+    /// No serial is taken from a host that follows a scope outside its project. It lags whatever that
+    /// scope holds, so that neither tenant learns anything of the other.
+    pub async fn note_roster(&self, client: &str, scope: &str, serial: Option<u64>) -> Result<()> {
+        let sql = "UPDATE clients SET roster_scope = $2, roster_serial = $3, roster_seen = $4
+            WHERE id = $1";
+        let (serial, seen) = serial.map_or((0, 0), |serial| (serial, now().0));
+        Ok(self.db.all(sql, args![client, scope, serial, seen]).await.map(drop)?)
     }
 
     /// The hosts within `visible`. With `followed`, just those that follow that scope, and those
@@ -57,7 +72,8 @@ impl Store {
         };
         // A host that is ahead, with a roster that was withdrawn, would refuse the next one.
         let lags = format!(
-            "roster_serial <> serial OR (roster_scope = '' AND ('*' IN (SELECT scope FROM rosters)
+            "roster_serial <> serial OR (roster_seen = 0 AND (roster_scope <> ''
+                OR '*' IN (SELECT scope FROM rosters)
                 OR project IN (SELECT scope FROM rosters)
                 OR {org} || '/*' IN (SELECT scope FROM rosters)))"
         );

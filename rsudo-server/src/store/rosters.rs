@@ -42,13 +42,38 @@ impl Revision<'_> {
         Ok(approvers::all(&mut self.tx).await?)
     }
 
-    /// The scope and document of each other roster that has this text in it.
-    pub async fn others_with(&mut self, text: &str) -> Result<Vec<(String, String)>> {
-        let sql = "SELECT scope, document FROM rosters
-            WHERE scope <> $1 AND document LIKE $2 ESCAPE '!' ORDER BY scope";
-        let pattern = format!("%{}%", super::filter::literally(text));
-        let rows = self.tx.all(sql, args![&self.scope, &pattern]).await?;
+    /// The scope and document of each other roster that overlaps the caller's scope.
+    pub async fn others(&mut self) -> Result<Vec<(String, String)>> {
+        let mut filter = Filter::new(&self.store.db);
+        filter.overlapping("scope", &self.caller.scope);
+        filter.and("scope <> ?", Some(&self.scope));
+        let sql =
+            format!("SELECT scope, document FROM rosters WHERE {} ORDER BY scope", filter.sql);
+        let rows = self.tx.all(&sql, &filter.args).await?;
         rows.iter().map(|row| Ok((row.text("scope")?, row.text("document")?))).collect()
+    }
+
+    /// Ends the logins of each certificate for which `is_over` holds, given the fingerprint of its key
+    /// and the scope of its authority.
+    pub async fn end_certified_logins(
+        &mut self,
+        is_over: impl Fn(&str, &str) -> bool,
+    ) -> Result<()> {
+        let sql = "SELECT c.fingerprint AS fingerprint, approver, owner, scope
+            FROM login_certificates c JOIN approvers ON id = approver";
+        for row in self.tx.all(sql, args![]).await? {
+            let (key, scope) = (row.text("fingerprint")?, row.text("scope")?);
+            if is_over(&key, &scope) {
+                let (authority, owner) = (row.text("approver")?, row.text("owner")?);
+                let sql = "DELETE FROM tokens WHERE approver = $1 AND owner = $2";
+                self.tx.all(sql, args![&authority, &owner]).await?;
+                let sql = "DELETE FROM login_certificates WHERE fingerprint = $1";
+                self.tx.all(sql, args![&key]).await?;
+                let entry = Entry::administrative("logins_end", &scope, &authority).by(self.caller);
+                self.entries.push(entry.with("name", owner).with("key", key));
+            }
+        }
+        Ok(())
     }
 
     /// The highest serial that a host of this scope says it holds.
@@ -138,6 +163,17 @@ impl Store {
         filter.and("scope = ?", only.as_ref());
         let source = format!("{COLUMNS} FROM rosters");
         self.listing(&source, filter, &[Key::Text("scope")], paging, read).await
+    }
+
+    /// Whether a roster that covers all of `scope` revokes the key with this fingerprint.
+    pub async fn is_revoked_in(&self, scope: &str, key: &str) -> Result<bool> {
+        let sql = "SELECT document FROM rosters WHERE scope IN ('*', $1, $2)";
+        let (org, _) = scope.split_once('/').unwrap_or_default();
+        let line = format!("\nRevoked: {key}\n");
+        let org = format!("{org}/*");
+        let rosters = self.db.all(sql, args![&org, scope]).await?;
+        let documents = rosters.iter().map(|row| row.text("document"));
+        Ok(documents.collect::<anyhow::Result<Vec<_>>>()?.iter().any(|text| text.contains(&line)))
     }
 
     pub async fn carried_roster(&self, scope: &str) -> Result<Option<Carried>> {

@@ -6,7 +6,7 @@ use crate::site::{Approver, Machine, NO_LIMITS, Site, new_key};
 use crate::webhooks::{Receiver, site_with};
 use crate::{Database, assert_refused, connected, next_request};
 use rsudo_client::api::{Petition, Search, Status, Submission};
-use rsudo_client::{Event, Progress, Session, now};
+use rsudo_client::{Progress, RoutedEvent, Session, now};
 use rsudo_core::Kind;
 use rsudo_core::document::{Answer, Decision, Document};
 use rsudo_core::panel::{Panel, quorum_of};
@@ -64,7 +64,9 @@ async fn only_those_on_a_panel_are_told(db: Database) {
     let secret = with_password(&host);
     assert_eq!(offer(&site, &secret, &[panel(1, &[&phone, &elsewhere])]).await.status, 201);
     let (id, open) = (secret.request().id(), submit(&site, &host, &[]).await.request().id());
-    let Event::Request(told) = hers.next_routed().await.unwrap() else { panic!("no request") };
+    let RoutedEvent::Request(told) = hers.next_routed().await.unwrap() else {
+        panic!("no request")
+    };
     assert_eq!(told.verified().unwrap(), secret);
     assert_eq!(told.waiting_for, ["1 of ALICE, DAVE"]);
     assert_eq!(next_request(&mut his).await.id, open);

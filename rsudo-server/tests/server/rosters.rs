@@ -1,14 +1,16 @@
 //! Carrying rosters, and keeping the server's approvers in step with them.
 
 use crate::http::signed_by;
+use crate::login::{self, ssh_keygen};
 use crate::site::{Machine, Site, new_key};
 use crate::windows::{event, ids, until_one_waits};
 use crate::{Database, assert_refused};
-use rsudo_client::api::{ApproverInfo, HeldRoster, RosterHost, Search};
+use rsudo_client::api::{ApproverInfo, HeldRoster, RosterHost, Search, Submission};
 use rsudo_client::{Session, now};
 use rsudo_core::Kind;
+use rsudo_core::document::{Answer, Decision};
 use rsudo_core::roster::{MAX_SERIAL, Roster, SignedRoster};
-use rsudo_core::signature::fingerprint;
+use rsudo_core::signature::{APPROVAL_NAMESPACE, fingerprint};
 use rsudo_core::ssh_key::{HashAlg, PrivateKey};
 use rsudo_core::time::Timestamp;
 
@@ -19,6 +21,8 @@ on_both_databases!(
     a_mistaken_roster_is_withdrawn,
     a_roster_adds_and_removes_the_servers_approvers,
     a_roster_does_no_more_than_its_admin_could,
+    a_revocation_leaves_other_scopes_alone,
+    a_revoked_certificate_counts_no_more,
 );
 
 const HERE: &str = "default/default";
@@ -160,7 +164,7 @@ async fn hosts_that_lag_are_listed_and_a_renewal_writes_nothing(db: Database) {
         [(true, 1, true, true), (true, 2, true, false), (false, 0, false, true)]
     );
 
-    db.execute(&site, "UPDATE clients SET roster_seen = 1").await;
+    db.execute(&site, "UPDATE clients SET roster_seen = 1 WHERE roster_seen > 0").await;
     for host in &hosts[..2] {
         let target = "/api/v1/host/revocations?roster_scope=acme/*&roster_serial=2";
         assert_eq!(
@@ -171,6 +175,15 @@ async fn hosts_that_lag_are_listed_and_a_renewal_writes_nothing(db: Database) {
     let all = admin.roster_hosts(None, false).await.unwrap();
     assert_eq!([0, 1].map(|index| all[index].seen.unwrap().0 == Timestamp(1)), [false, true]);
     assert_eq!(listed(&admin, None, true).await, "c");
+
+    // A host that names another tenant's scope lags, whatever it claims and whatever is there.
+    for (scope, serial) in [("acme/*", 2), ("none/*", 0)] {
+        assert!(hosts[3].client.roster(&HeldRoster::new(scope, serial)).await.is_err());
+        assert_eq!(
+            facts(&admin.roster_hosts(None, false).await.unwrap()[3]),
+            (true, 0, false, true)
+        );
+    }
 }
 
 async fn a_mistaken_roster_is_withdrawn(db: Database) {
@@ -178,7 +191,9 @@ async fn a_mistaken_roster_is_withdrawn(db: Database) {
     let (host, admin, alice) = (site.host("web-1").await, site.admin(), new_key());
     let good = roster(HERE, 1, &[("alice", &alice)], &[]);
     admin.publish_roster(&good).await.unwrap();
-    admin.publish_roster(&roster(HERE, MAX_SERIAL, &[("oops", &new_key())], &[])).await.unwrap();
+    let (by_hand, oops) = (site.approver("hana", &["--scope", HERE]).await, new_key());
+    let mistake = roster(HERE, MAX_SERIAL, &[("oops", &oops), ("hana", &by_hand.key)], &[&alice]);
+    admin.publish_roster(&mistake).await.unwrap();
     let next = roster(HERE, 2, &[("alice", &alice)], &[]);
     assert_refused(admin.publish_roster(&next).await, Kind::Usage, "withdraw it first");
     let outsider = admin_of(&site, "acme/*").withdraw_roster(HERE).await;
@@ -186,13 +201,11 @@ async fn a_mistaken_roster_is_withdrawn(db: Database) {
 
     let undone = admin.withdraw_roster(HERE).await.unwrap();
     assert_eq!(undone.withdrawn.serial, MAX_SERIAL);
-    assert_eq!(
-        [names(&undone.approvers.added), names(&undone.approvers.removed)],
-        [["alice"], ["oops"]]
-    );
-    assert!(undone.approvers.notes.is_empty());
+    assert_eq!((undone.approvers.added.len(), names(&undone.approvers.removed)), (0, vec!["oops"]));
+    assert!(matches!(&undone.approvers.notes[..], [note] if note.starts_with("alice")));
+    assert_eq!(names(&admin.approvers().await.unwrap()), ["hana"]);
     assert_eq!(report(&host, HERE, 0).await, Some(good));
-    admin.publish_roster(&next).await.unwrap();
+    assert_eq!(names(&admin.publish_roster(&next).await.unwrap().approvers.added), ["alice"]);
 
     report(&host, HERE, 2).await;
     let notes = admin.withdraw_roster(HERE).await.unwrap().approvers.notes;
@@ -259,4 +272,65 @@ async fn a_roster_does_no_more_than_its_admin_could(db: Database) {
     assert!(kept.removed.is_empty() && kept.notes[0].contains("roster of a/two"), "{kept:?}");
     let last = top.publish_roster(&roster("a/two", 2, &[], &[])).await.unwrap().approvers;
     assert_eq!(names(&last.removed), ["wide"]);
+}
+
+async fn a_revocation_leaves_other_scopes_alone(db: Database) {
+    let site = db.site().await;
+    let (admin, bob) = (site.admin(), site.approver("bob", &["--scope", "acme/db"]).await);
+    let wide = site.approver("wide", &[]).await;
+    let removed = async |serial| {
+        let roster = roster("acme/web", serial, &[], &[&bob.key, &wide.key]);
+        names(&admin.publish_roster(&roster).await.unwrap().approvers.removed).join(" ")
+    };
+    assert_eq!(removed(1).await, "wide");
+    let again =
+        serde_json::json!({"key": wide.key.public_key().to_openssh().unwrap(), "name": "wide"});
+    admin.write::<ApproverInfo>("POST", "approvers", &again).await.unwrap();
+    assert_eq!(removed(2).await, "");
+}
+
+async fn a_revoked_certificate_counts_no_more(db: Database) {
+    let site = db.site().await;
+    let (host, admin) = (site.host("web-1").await, site.admin());
+    ssh_keygen(&site, "-t ed25519 -N '' -f ca");
+    let key = |name| PrivateKey::from_openssh(site.read(name)).unwrap();
+    let (ca, mut sessions) = (key("ca"), Vec::new());
+    admin.publish_roster(&roster(HERE, 1, &[("* cert-authority", &ca)], &[])).await.unwrap();
+    for name in ["cy", "di"] {
+        ssh_keygen(&site, &format!("-t ed25519 -N '' -f {name}"));
+        ssh_keygen(&site, &format!("-s ca -I id -n {name} {name}.pub"));
+        sessions.push(login::log_in(&site, &format!("{name}-cert.pub")).await.unwrap().0);
+    }
+    let second = roster(HERE, 2, &[("* cert-authority", &ca)], &[&key("cy")]);
+    admin.publish_roster(&second).await.unwrap();
+    assert_refused(sessions[0].identity().await, Kind::Signature, "not known");
+    assert_refused(login::log_in(&site, "cy-cert.pub").await, Kind::Signature, "not an approver");
+
+    let document = host.request(|_| {});
+    host.client.submit(&Submission::new(&document, 2, None).unwrap()).await.unwrap();
+    let approve = async |name: &str| {
+        let decision = Decision::new(name, Answer::Approve, now());
+        let (file, text) = (format!("{name}-cert.pub"), document.message(&decision));
+        let signed = login::sign(&site, &file, APPROVAL_NAMESPACE, text.as_bytes());
+        sessions[1].decide(&document.request().id(), &decision, &signed).await
+    };
+    assert_eq!(approve("di").await.unwrap().approvals, 1);
+    assert_refused(approve("cy").await, Kind::Signature, "may not decide");
+}
+
+#[tokio::test]
+async fn only_news_of_rosters_costs_a_read_and_revocations_come_regardless() {
+    let site = Site::running("[limits]\nreads_per_minute = 2\n").await;
+    let host = site.host("web-1").await;
+    site.admin().publish_roster(&roster(HERE, 1, &[], &[])).await.unwrap();
+    assert!(report(&host, HERE, 0).await.is_some());
+    for _ in 0..5 {
+        assert_eq!(report(&host, HERE, 1).await, None);
+    }
+    let again = HeldRoster::new(HERE, 0);
+    assert_refused(host.client.roster(&again).await, Kind::Rejected, "2 reads a minute");
+    host.client.ship(&[event("grant", &[("id", "ab")])]).await.unwrap();
+    site.admin().revoke("ab").await.unwrap();
+    let news = host.client.news(0, Some(&again)).await.unwrap();
+    assert_eq!((ids(&news.revocations), &news.roster), (vec!["ab"], &None));
 }
