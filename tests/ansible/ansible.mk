@@ -16,6 +16,7 @@ test-ansible: rpm-tools
 
 # From the programs that `make test` builds, so that nothing is compiled twice.
 e2e-ansible test-ansible: PROFILE = dev
+e2e-ansible test-ansible: SELECT = --workspace --bins --tests
 e2e-ansible test-ansible: PACKAGES = rsudo rsudo-server rsudo-approve
 e2e-ansible test-ansible: COMPRESSION = none
 e2e-ansible test-ansible: deb-tools build

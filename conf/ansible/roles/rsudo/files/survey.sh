@@ -46,6 +46,8 @@ login=${SUDO_UID:-0}
 printf '{"uids":[%s],"ours":[%s],"login":%s,"login_is_enrolled":%s,' "$uids" \
     "$(grep -sxE '[1-9][0-9]*' /etc/rsudo/ansible-users | paste -sd, -)" \
     "$login" "$(flag is_enrolled "$login")"
+printf '"stewards":[%s],' "$(grep -sxE '[a-z0-9@.-]+ [A-Za-z0-9+/=]+' /etc/rsudo/ansible-stewards |
+    sed 's/.*/"&"/' | paste -sd, -)"
 printf '"has_krl":%s,' "$(flag is_krl /etc/rsudo/revoked_keys)"
 printf '"package":"%s","has_programs":%s,"has_proxy_password":%s}\n' \
     "$(package_state)" "$(flag command -v rsudo-grant)" \

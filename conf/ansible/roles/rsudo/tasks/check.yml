@@ -12,7 +12,8 @@
   when: rsudo_warnings | length > 0
   vars:
     rsudo_warnings: >-
-      {{ [rsudo_revoked, rsudo_enrolled, rsudo_opened] | select('defined')
+      {{ [rsudo_revoked, rsudo_steward_removed, rsudo_steward_added, rsudo_enrolled, rsudo_opened]
+         | select('defined')
          | map(attribute='results', default=[]) | flatten
          | map(attribute='stderr_lines', default=[]) | flatten
          + (rsudo_ungated.results | default([])) | map(attribute='stdout_lines', default=[]) | flatten

@@ -16,10 +16,10 @@
     owner: root
     group: root
     mode: "0644"
-  loop: "{{ rsudo_drop_ins | list }}"
+  loop: "{{ rsudo_files | list }}"
   register: rsudo_written
   # --diff would show a proxy's password, old or new.
-  no_log: "{{ rsudo_host.has_proxy_password or rsudo_drop_ins | to_json is search('://[^/]*@') }}"
+  no_log: "{{ rsudo_host.has_proxy_password or rsudo_files | to_json is search('://[^/]*@') }}"
 
 - name: Find the drop-ins that the role wrote
   ansible.builtin.find:
@@ -33,7 +33,7 @@
     path: "{{ item }}"
     state: absent
   loop: "{{ rsudo_found.files | map(attribute='path') | list }}"
-  when: item | basename | splitext | first not in rsudo_drop_ins
+  when: item | basename | splitext | first not in rsudo_files
   register: rsudo_removed
 
 - name: Wire rsudo into PAM, sudoers and nsswitch

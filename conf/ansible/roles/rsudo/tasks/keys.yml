@@ -27,6 +27,8 @@
     owner: root
     group: root
     mode: "0644"
+  vars:
+    rsudo_people: "{{ rsudo_approvers }}"
   when: rsudo_approvers | length > 0
   register: rsudo_trusted
 

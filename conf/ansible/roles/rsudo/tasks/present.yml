@@ -41,6 +41,10 @@
   changed_when: false
   failed_when: false
 
+- name: Follow the stewards
+  ansible.builtin.import_tasks: stewards.yml
+  when: (rsudo_stewards + rsudo_host.stewards) | length > 0 or rsudo_roster_file | length > 0
+
 - name: Join the server
   ansible.builtin.import_tasks: join.yml
   when: rsudo_invite | length > 0

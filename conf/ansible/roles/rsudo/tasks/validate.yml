@@ -5,7 +5,7 @@
   ansible.builtin.command:
     argv: [rsudo-grant, validate, config, "-"]
     stdin: "{{ lookup('ansible.builtin.template', 'drop-in.toml.j2') }}"
-  loop: "{{ rsudo_drop_ins | list }}"
+  loop: "{{ rsudo_files | list }}"
   register: rsudo_drop_in_verdicts
   check_mode: false
   changed_when: false
@@ -14,11 +14,17 @@
 
 - name: Validate the keys
   ansible.builtin.command:
-    argv: [rsudo-grant, validate, "{{ item }}", "-"]
+    argv: [rsudo-grant, validate, "{{ 'approvers' if item == 'stewards' else item }}", "-"]
     stdin: >-
-      {{ lookup('ansible.builtin.template', 'approvers.j2') if item == 'approvers'
-         else rsudo_revoked_keys | join(rsudo_newline) }}
-  loop: "{{ (['approvers'] if rsudo_approvers else []) + (['revoked-keys'] if rsudo_revoked_keys else []) }}"
+      {{ rsudo_revoked_keys | join(rsudo_newline) if item == 'revoked-keys'
+         else lookup('ansible.builtin.template', 'approvers.j2') }}
+  loop: "{{ rsudo_keys | dict2items | selectattr('value') | map(attribute='key') | list }}"
+  vars:
+    rsudo_keys:
+      approvers: "{{ rsudo_approvers }}"
+      stewards: "{{ rsudo_stewards }}"
+      revoked-keys: "{{ rsudo_revoked_keys }}"
+    rsudo_people: "{{ rsudo_keys[item] }}"
   register: rsudo_key_verdicts
   check_mode: false
   changed_when: false
