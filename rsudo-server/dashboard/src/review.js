@@ -5,7 +5,7 @@ import { button, code, counted, fill, h, messageOf, tag } from "./dom.js";
 import { signRoster, textOf } from "./roster.js";
 import { fingerprint } from "./ssh.js";
 import { noteMoves, steadyButton } from "./steady.js";
-import { hold, isThisDevice, recall } from "./stewards.js";
+import { isThisDevice, notePublished, noteSigned, recall } from "./stewards.js";
 import { localTime } from "./time.js";
 
 /** @typedef {import("./roster.js").Roster} Roster */
@@ -21,12 +21,19 @@ function changes(base, next) {
   const change = (verb, tone, name, key) =>
     h("li", "", tag(verb, tone), " ", name && h("b", "", name), " ", code(key));
   const revoked = new Set(base.revoked);
+  // The signature also stands for whomever other stewards have added, on hosts that never trusted them.
+  const [vouched, earlier] = [
+    new Set(recall(base.scope).vouched),
+    new Set(base.members.map(({ line }) => line)),
+  ];
+  const inherited = next.members.filter(({ line }) => earlier.has(line) && !vouched.has(line));
   return [
     ...onlyIn(next, base).map((one) => change("Adds", "good", one.name, one.fingerprint)),
     ...onlyIn(base, next).map((one) => change("Removes", "bad", one.name, one.fingerprint)),
     ...next.revoked
       .filter((key) => !revoked.has(key))
       .map((key) => change("Revokes for good", "bad", "", key)),
+    ...inherited.map((one) => change("Keeps, new to you", "warn", one.name, one.fingerprint)),
   ];
 }
 
@@ -53,8 +60,14 @@ export async function review(root, base, next, device, done) {
       if (recall(base.scope).serial !== base.serial)
         throw new Error("The roster has changed in another tab.");
       const signed = await signRoster(next, device);
-      ({ notes } = await call("POST", "rosters", { document: signed.document }));
-      hold(signed);
+      noteSigned(signed);
+      const reply = await call("POST", "rosters", { document: signed.document }).catch((error) => {
+        throw new Error(`${error.message} It is signed, so it may still reach hosts.`, {
+          cause: error,
+        });
+      });
+      notePublished(signed);
+      notes = reply.notes;
       dialog.close();
     } catch (error) {
       fill(fault, messageOf(error));

@@ -4,12 +4,21 @@
 
 import { device } from "./device.js";
 import { messageOf } from "./dom.js";
-import { readRoster } from "./roster.js";
+import { readRoster, revoking } from "./roster.js";
 import { fingerprint } from "./ssh.js";
 
 /** @typedef {import("./roster.js").SignedRoster} SignedRoster */
 /** @typedef {import("./roster.js").Steward} Steward */
-/** @typedef {{version: 1, serial: number, document: string, revoked: string[], stewards: Steward[]}} Memory */
+/**
+ * @typedef {object} Memory
+ * @property {1} version
+ * @property {number} serial of the newest roster that was accepted
+ * @property {string} document that roster
+ * @property {number} signed the highest serial signed here, whether or not the server took it
+ * @property {string[]} vouched the approvers' lines that were last published from here
+ * @property {string[]} revoked
+ * @property {Steward[]} stewards
+ */
 /**
  * What the server has, beside what this browser holds.
  * @typedef {{verdict: "current" | "behind", held?: SignedRoster, offered?: SignedRoster}
@@ -20,9 +29,8 @@ import { fingerprint } from "./ssh.js";
 /** Read each time, since another tab may have written. @param {string} scope @returns {Memory} */
 export function recall(scope) {
   const stored = localStorage.getItem(`roster ${scope}`);
-  const memory = stored
-    ? JSON.parse(stored)
-    : { version: 1, serial: 0, document: "", revoked: [], stewards: [] };
+  const blank = { serial: 0, document: "", signed: 0, vouched: [], revoked: [], stewards: [] };
+  const memory = { version: 1, ...blank, ...JSON.parse(stored ?? "{}") };
   if (memory.version !== 1)
     throw new Error("A later dashboard has kept this roster here. Upgrade rsudo-server.");
   return memory;
@@ -32,17 +40,33 @@ export function recall(scope) {
 const note = (scope, change) =>
   localStorage.setItem(`roster ${scope}`, JSON.stringify({ ...recall(scope), ...change }));
 
+/** @param {SignedRoster} roster */
+const allRevoked = ({ scope, revoked }) => [...new Set([...recall(scope).revoked, ...revoked])];
+
 /** Keeps a roster from a signer who is trusted, if it is the newest. @param {SignedRoster} roster */
-export function hold({ scope, serial, document, revoked }) {
+function hold(roster) {
+  const [{ scope, serial, document }, revoked] = [roster, allRevoked(roster)];
   const memory = recall(scope);
-  const stewards = memory.stewards.filter((steward) => !revoked.includes(steward.fingerprint));
-  if (serial > memory.serial)
-    note(scope, {
-      serial,
-      document,
-      stewards,
-      revoked: [...new Set([...memory.revoked, ...revoked])],
-    });
+  const stewards = memory.stewards.filter(
+    (steward) => !roster.revoked.includes(steward.fingerprint),
+  );
+  if (serial > memory.serial) note(scope, { serial, document, stewards, revoked });
+}
+
+/** A server that says it failed may still hand this to hosts, so its serial is spent. @param {SignedRoster} roster */
+export const noteSigned = (roster) =>
+  note(roster.scope, { signed: roster.serial, revoked: allRevoked(roster) });
+
+/** @param {SignedRoster} roster */
+export function notePublished(roster) {
+  hold(roster);
+  note(roster.scope, { vouched: roster.members.map(({ line }) => line) });
+}
+
+/** What a change starts from: the base, without anyone revoked, past every serial that is spent. @param {import("./roster.js").Roster} base */
+export function footing(base) {
+  const { revoked, signed } = recall(base.scope);
+  return { ...revoking(base, revoked), serial: Math.max(base.serial, signed) };
 }
 
 /** @param {Steward} a @param {Steward} b */
@@ -57,6 +81,11 @@ export async function isThisDevice(steward) {
 
 /** @param {SignedRoster} roster @param {string} pasted what the person has from elsewhere */
 export function confirmSteward({ scope, steward }, pasted) {
+  if (/^\s*APPROVER\s+KEY/m.test(pasted)) {
+    throw new Error(
+      "This lists approvers, who need not be stewards. Paste a steward's fingerprint.",
+    );
+  }
   if (!pasted.match(/SHA256:[A-Za-z0-9+/]+/g)?.includes(steward.fingerprint)) {
     throw new Error(`That is not the signer's fingerprint, which is ${steward.fingerprint}.`);
   }
@@ -71,22 +100,27 @@ export const forgetSteward = (scope, steward) =>
 /** For when the scope starts again, or its newest roster was a mistake. Revocations stay, as on a host. @param {string} scope */
 export const forgetRoster = (scope) => note(scope, { serial: 0, document: "" });
 
+/** @param {SignedRoster} roster */
+const isTrusted = async ({ scope, steward }) =>
+  recall(scope).stewards.some((other) => isSame(other, steward)) || isThisDevice(steward);
+
 /** @param {string} scope @param {string} [document] the server's @returns {Promise<Standing>} */
 export async function judge(scope, document) {
   const memory = recall(scope);
   const held = memory.document ? await readRoster(memory.document) : undefined;
-  if (document === undefined) return { verdict: held ? "behind" : "current", held };
-  const offered = await readRoster(document).catch(messageOf);
+  const offered = document === undefined ? undefined : await readRoster(document).catch(messageOf);
   if (typeof offered === "string") return { verdict: "damaged", held, fault: offered };
-  if (offered.scope !== scope)
+  if (offered && offered.scope !== scope)
     return { verdict: "damaged", held, fault: "It is another scope's roster." };
-  if (offered.text === held?.text) return { verdict: "current", held };
-  if (offered.serial < memory.serial) return { verdict: "behind", held, offered };
-  if (offered.serial === memory.serial) return { verdict: "forked", held, offered };
-  const isConfirmed = memory.stewards.some((steward) => isSame(steward, offered.steward));
-  // A stranger's serial is not remembered, or one huge serial would shut out every true roster.
-  if (!isConfirmed && !(await isThisDevice(offered.steward)))
-    return { verdict: "unconfirmed", held, offered };
-  hold(offered);
-  return { verdict: "current", held: offered };
+  if (offered && offered.serial > memory.serial) {
+    // A stranger's serial is not remembered, or one huge serial would shut out every true roster.
+    if (!(await isTrusted(offered))) return { verdict: "unconfirmed", held, offered };
+    hold(offered);
+    return { verdict: "current", held: offered };
+  }
+  const isHeld = offered?.text === held?.text;
+  if (!isHeld && offered?.serial === memory.serial) return { verdict: "forked", held, offered };
+  // Its steward may have been forgotten since.
+  if (held && !(await isTrusted(held))) return { verdict: "unconfirmed", offered: held };
+  return isHeld ? { verdict: "current", held } : { verdict: "behind", held, offered };
 }

@@ -161,6 +161,9 @@ async function buildsOnNothingThatTheServerMadeUp(page, old) {
   await page.getByLabel("The steward's fingerprint").fill(sh("rsudo-grant steward list"));
   await press(page, "Confirm steward");
   await sees(page, "That is not the signer's fingerprint");
+  await page.getByLabel("The steward's fingerprint").fill(sh("rsudo-grant roster show"));
+  await press(page, "Confirm steward");
+  await sees(page, "who need not be stewards");
 
   for (const document of [null, old]) {
     await offer(page, document);
@@ -205,15 +208,35 @@ async function buildsOnAConfirmedSteward(page) {
   await post(signedBy("sam", 7, ["dana", "sam", "erin"]));
   await press(page, "Renew…");
   await sees(page, "It follows serial 7");
-  assert((await changes(page)).includes(`Revokes for good  ${fingerprint("erin")}`));
+  assert.deepEqual(await changes(page), [
+    `Removes erin ${fingerprint("erin")}`,
+    `Revokes for good  ${fingerprint("erin")}`,
+    `Keeps, new to you sam ${fingerprint("sam")}`,
+  ]);
   await publish(page, 8);
   assert.equal(await rowOf(page, "erin").count(), 0);
   sh("rsudo-grant roster apply -", await downloaded(page));
   await prints(await onApprovalBy("sam"), "0");
 
-  await press(page, "Forget");
   await post(signedBy("sam", 9, ["dana", "sam"]));
+  await button(page, "Add…").waitFor();
+  await press(page, "Forget");
   await sees(page, "Confirm who signed serial 9");
+  assert.equal(await button(page, "Renew…").count(), 0);
+}
+
+async function spendsASerialThatTheServerSaysItLost(page) {
+  await page.getByLabel("The steward's fingerprint").fill(fingerprint("sam"));
+  await press(page, "Confirm steward");
+  await page.route("**/api/v1/rosters", (route) => route.fulfill({ status: 500 }), { times: 1 });
+  await press(rowOf(page, "sam"), "Remove");
+  await press(page.getByRole("dialog", { name: "Sign serial 10 " }), "Sign and publish");
+  await sees(page, "may still reach hosts");
+  await press(page, "Cancel");
+  await press(page, "Renew…");
+  await publish(page, 11);
+  assert((await downloaded(page)).includes(`Revoked: ${fingerprint("sam")}\n`));
+  await sees(page, "Give new hosts a least serial of 11");
 }
 
 await story(async (page) => {
@@ -232,4 +255,5 @@ await story(async (page) => {
   await buildsOnNothingThatTheServerMadeUp(page, withErin);
   await mendsAServerThatLostTheRoster(page);
   await buildsOnAConfirmedSteward(page);
+  await spendsASerialThatTheServerSaysItLost(page);
 });

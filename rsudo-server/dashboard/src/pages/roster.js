@@ -23,17 +23,10 @@ import {
 } from "../dom.js";
 import { fromList, fromServer, pagedTable } from "../paging.js";
 import { review } from "../review.js";
-import {
-  blank,
-  lifetimeOf,
-  linesOfPerson,
-  renewed,
-  revoking,
-  withMember,
-  without,
-} from "../roster.js";
+import { blank, lifetimeOf, linesOfPerson, renewed, withMember, without } from "../roster.js";
 import {
   confirmSteward,
+  footing,
   forgetRoster,
   forgetSteward,
   isThisDevice,
@@ -302,13 +295,21 @@ export async function roster(root, signal, scope) {
   const tell = (notes = []) =>
     fill(said, ...notes.map((note) => h("p", "warning", `The server says: ${printable(note)}`)));
 
-  /** @param {string[]} [notes] */
-  async function reviewed(notes) {
+  /** @param {number | false} revoking its serial, if it revokes a key @param {string[]} [notes] */
+  async function reviewed(revoking, notes) {
     if (notes) toast("Published");
     tell(notes);
+    const advice = `Give new hosts a least serial of ${revoking} from now on, so that none takes an older roster.`;
+    if (notes && revoking) said.append(h("p", "notice", advice));
+    await hasMoved();
+  }
+
+  /** Draws the page again only if it must, so that what has been typed stays. */
+  async function hasMoved() {
     const standing = await look();
-    // What has been typed stays, if the review was called off and nothing has moved.
-    if (stateOf(standing) !== drawn) await draw(standing);
+    if (stateOf(standing) === drawn) return false;
+    await draw(standing);
+    return true;
   }
 
   async function look() {
@@ -333,8 +334,14 @@ export async function roster(root, signal, scope) {
     const propose =
       own && isSound && may("admin")
         ? async (change) => {
-            const next = await change(revoking(base, recall(scope).revoked));
-            await review(root, base, next, own, (notes) => attempt(() => reviewed(notes)));
+            if (await hasMoved())
+              throw new Error("The roster has changed. Look at it, and try again.");
+            const next = await change(footing(base));
+            await review(root, base, next, own, (notes) =>
+              attempt(() =>
+                reviewed(next.revoked.length > base.revoked.length && next.serial, notes),
+              ),
+            );
           }
         : undefined;
     const [adding, renewing] = propose ? editing(base, propose) : [];
