@@ -13,6 +13,9 @@
  *   1  erin approves          2  erin is revoked; it expires
  *   3  erin approves: from a steward from whom roster 2 was hidden
  *   4  mallory approves: signed by the server itself
+ *
+ * Scope, the minimum serial and a revoked steward are further tests of one state, like the signer's,
+ * and are left out. So are `forget`, and a reader that goes on after it has failed to write.
  */
 
 #define GENERATIONS 7
@@ -63,7 +66,7 @@ inline read() {
         :: other < generation -> mark = ABSENT
         :: else
         fi;
-        state = (mark != ABSENT && mark != SPOILT -> mark : (first == ABSENT -> SPOILT : first));
+        state = (mark != ABSENT && mark != SPOILT -> mark : (first == ABSENT -> mark : first));
         assert(state == SPOILT || (SERIAL(state) >= SERIAL(owed) && (owed & ~state & (REVOKED | NO_STEWARD)) == 0));
         assert(state == SPOILT || SERIAL(state) > SERIAL(owed) || (owed & ~state & EXPIRED) == 0);
         assert(SERIAL(state) < 4);
@@ -110,13 +113,15 @@ inline judge() {
 #endif
         :: else fi
     :: task == 5 -> next = state | NO_STEWARD
+    :: task == 2 && is_late && IS_A_STEWARDS && IS_NEWER -> next = state | REVOKED
     :: task >= 1 && task <= 4 && IS_A_STEWARDS && IS_NEWER && !(task == 2 && is_late) ->
         next = task | (task == 2 -> REVOKED : 0);
 #ifndef FAULT_REVOCATIONS_FORGOTTEN
         next = next | (state & REVOKED)
 #endif
     :: else
-    fi
+    fi;
+    assert(!(task == 2 && is_late) || SERIAL(next) == SERIAL(state))
 }
 
 inline clear_before(folder) {
@@ -163,6 +168,9 @@ active [2] proctype process() {
             first = 0; mark = 0; state = 0
         }
         put(FIRST);
+#ifdef FAULT_CLEARS_TOO_EARLY
+        STEP(clear_before(FIRST); clear_before(SECOND));
+#endif
         if :: is_ours || only_lacks_a_copy -> put(SECOND) :: else fi;
         read();
         if
@@ -173,7 +181,12 @@ active [2] proctype process() {
         :: else
         fi
     od;
-    STEP(promise());
+    STEP(
+        assert(task != 5 || (state & NO_STEWARD));
+        assert(task != 2 || (state & (REVOKED | NO_STEWARD)) || SERIAL(state) > 2);
+        assert(task != 0 || !is_late || SERIAL(state) != 2 || (state & EXPIRED));
+        promise()
+    );
 gone:
     skip
 }

@@ -90,7 +90,10 @@ fn run(cli: Cli) -> Result<ExitCode> {
             files::locked(|| trust::untrust(&name, &config::load().config))
         }
         Command::Steward(Steward::Remove { name }) => {
-            roster::stewards::remove(&name, &config::load().config)
+            // With no steward left, no later revocation would arrive.
+            let config = config::load().config;
+            guard::check_administrator(&config)?;
+            roster::stewards::remove(&name, &config)
         }
         Command::Setup { undo: true, dry_run } => {
             let config = config::load().config;

@@ -87,7 +87,7 @@ fn expect(relay: &mut Relay, name: &str, deadline: Instant) -> Result<Message> {
         }
         for message in relay.receive()? {
             match message.name.as_str() {
-                "trouble" | "error" => return Err(message.to_error()),
+                "trouble" | "unfetched" | "error" => return Err(message.to_error()),
                 other if other == name => return Ok(message),
                 _ => {}
             }

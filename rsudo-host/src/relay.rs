@@ -45,7 +45,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// | `error` | an exit code, a newline, the cause, and optionally a newline and the remedy |
 /// | `trouble` | as `error`, but the relay keeps trying |
 /// | `revoke` | the id of a grant or request |
-/// | `roster` | a roster that is said to be newer; after `fetch`, empty if none came |
+/// | `roster` | a roster that is said to be newer; after `fetch`, empty if there is none |
+/// | `unfetched` | as `error`: why `fetch` failed |
 /// | `shipped` | empty: the server has the last `events` |
 ///
 /// When root closes its end, the relay withdraws what it asked and exits.

@@ -10,8 +10,9 @@ pub use courier::Courier;
 pub use following::Following;
 pub use store::{marks_folder, update};
 
+use crate::approvers::own::local;
 use crate::audit::Record;
-use crate::{approvers, identity};
+use crate::identity;
 use rsudo_core::config::Config;
 use rsudo_core::roster::SignedRoster;
 use rsudo_core::signature::fingerprint;
@@ -42,7 +43,7 @@ pub enum Verdict {
 /// What [`apply`] would make of a roster.
 pub fn judge(following: Option<&Following>, offered: &SignedRoster) -> Result<Verdict> {
     let Some(following) = following else { return Ok(Verdict::Refused(no_steward())) };
-    Ok(match following.is_new(offered, &approvers::local()?, identity::wall_time()?) {
+    Ok(match following.is_new(offered, &local()?, identity::wall_time()?) {
         Ok(true) => Verdict::New,
         Ok(false) => Verdict::Held,
         Err(error) => Verdict::Refused(error),
@@ -57,11 +58,21 @@ pub fn apply(offered: &SignedRoster, via: &str, config: &Config) -> Result<Verdi
         let state = state?;
         // Judged again whenever another change got in first.
         verdict = judge(state.as_ref(), offered)?;
-        let (Verdict::New, Some(following)) = (&verdict, &state) else { return Ok(state) };
+        let following = match (&verdict, &state) {
+            (Verdict::New, Some(following)) => following,
+            (Verdict::Refused(_), Some(it)) => return Ok(Some(it.heeding(offered, &local()?))),
+            _ => return Ok(state),
+        };
         if !std::mem::replace(&mut is_recorded, true) {
             record(following, offered).with("via", via).write(config)?;
         }
         Ok(Some(following.holding(offered)))
+    })
+    // The record came first, and must not be left to say that this worked.
+    .inspect_err(|error| {
+        if is_recorded {
+            record_refusal(error, via, config)
+        }
     })?;
     Ok(match verdict {
         Verdict::Held if is_recorded => Verdict::New,

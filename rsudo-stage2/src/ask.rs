@@ -9,7 +9,7 @@ use nix::unistd::getppid;
 use rsudo_core::document::Document;
 use rsudo_core::request::Request;
 use rsudo_core::text::{excerpt, quote};
-use rsudo_core::{Kind, Result};
+use rsudo_core::{Error, Kind, Result};
 use rsudo_gate::gate::{Denial, Ruling};
 use rsudo_host::relay::{Message, Relay};
 use rsudo_host::roster::{self, Courier, Verdict};
@@ -31,6 +31,7 @@ pub fn wait_for_answer(case: &Hearing, own: &Own, signals: &Signals) -> Ruling<D
         relay: Relay::start(&case.options.prefix, &case.config)?,
         courier: Courier::default(),
         shipper: None,
+        may_ship: false,
         stage: Stage::Preparing,
         has_refused_a_roster: false,
     };
@@ -64,6 +65,7 @@ struct Talk<'a> {
     courier: Courier,
     /// Uses the time that a person takes to answer.
     shipper: Option<Shipper>,
+    may_ship: bool,
     stage: Stage,
     has_refused_a_roster: bool,
 }
@@ -95,9 +97,9 @@ impl Talk<'_> {
                 announce(self.case, &self.own.request)?;
                 self.case.race.tend();
                 self.shipper = Shipper::open().ok();
-                self.ship();
+                self.may_ship = true;
             }
-            ("shipped", _) => self.ship(),
+            ("shipped", _) => self.may_ship = true,
             ("answer", Stage::Submitted | Stage::Announced) => {
                 let answer = Document::parse(&message.body)?;
                 if !self.courier.fetch(&self.relay)? {
@@ -110,10 +112,16 @@ impl Talk<'_> {
                 if self.take_roster(&message.body)? && self.courier.fetch(&self.relay)? {
                     return Ok(None);
                 }
-                match &self.stage {
-                    Stage::Answered(answer) => return Ok(Some(Document::clone(answer))),
-                    _ => self.submit()?,
+                return self.go_on();
+            }
+            ("unfetched", Stage::Preparing | Stage::Answered(_)) => {
+                let error = message.to_error().at("cannot learn of a newer roster");
+                self.record_once(&error);
+                // A server that will not serve this host's scope leaves its rosters to files.
+                if matches!(self.stage, Stage::Answered(_)) && error.kind != Kind::Signature {
+                    return Err(error);
                 }
+                return self.go_on();
             }
             ("error", _) => return Err(message.to_error()),
             _ => {}
@@ -121,22 +129,35 @@ impl Talk<'_> {
         Ok(None)
     }
 
+    fn go_on(&mut self) -> Result<Option<Document>> {
+        match &self.stage {
+            Stage::Answered(answer) => Ok(Some(Document::clone(answer))),
+            _ => self.submit().map(|()| None),
+        }
+    }
+
+    fn record_once(&mut self, error: &Error) {
+        if !std::mem::replace(&mut self.has_refused_a_roster, true) {
+            roster::record_refusal(error, "server", &self.case.config);
+        }
+    }
+
     /// Says whether it was new. One that is good and cannot be kept ends the request, since the
     /// caller may have seen to that for the sake of an approver whom it removes.
     fn take_roster(&mut self, body: &[u8]) -> Result<bool> {
         let verdict = Courier::take(body, &self.case.config)?;
-        if let Verdict::Refused(error) = &verdict
-            && !std::mem::replace(&mut self.has_refused_a_roster, true)
-        {
-            roster::record_refusal(error, "server", &self.case.config);
+        if let Verdict::Refused(error) = &verdict {
+            self.record_once(error);
         }
         Ok(matches!(verdict, Verdict::New))
     }
 
-    /// What is not sent stays in the outbox, so no failure here concerns the request.
+    /// Sends one batch at most, so that the relay cannot keep sudo from its deadline and signals.
+    /// What is not sent stays in the outbox, so a failure only ends the sending.
     fn ship(&mut self) {
-        if let Some(shipper) = &mut self.shipper {
-            let _ = shipper.acknowledge().and_then(|()| shipper.send_next(&self.relay));
+        if std::mem::take(&mut self.may_ship) {
+            let relay = &self.relay;
+            self.shipper.take_if(|it| it.acknowledge().and_then(|()| it.send_next(relay)).is_err());
         }
     }
 }
@@ -186,6 +207,7 @@ fn wait(mut talk: Talk, signals: &Signals) -> Ruling<Document> {
                 return Ok(answer);
             }
         }
+        talk.ship();
     }
 }
 

@@ -67,6 +67,17 @@ fn requests_send_the_records_even_when_several_do_so_at_once(host: &Host) {
     sudo.wait().prints("0");
 }
 
+#[apply(classic_sudo)]
+fn a_relay_that_acknowledges_without_reading_cannot_hold_sudo(host: &Host) {
+    let (bob, _registered) = (host.enrolled("bob"), host.registered());
+    record(1);
+    host.sh(&format!("cd {OUTBOX}; yes \"$(tail -1 current)\" | head -9000 >batch-0"));
+    let flood = "shipped 0\n".repeat(3000);
+    host.write("/srv/say", format!("waiting 0\n{flood}error 8\n5\nenough"));
+    host.script("/usr/libexec/rsudo/rsudo-relay", "/bin/cat /srv/say; exec /bin/sleep 600");
+    bob.run("sudo id -u").refused_after_waiting("enough");
+}
+
 #[apply(each_sudo)]
 fn a_host_that_only_grants_sends_at_a_change_and_by_sync(host: &Host) {
     let (bob, (mut server, dana)) = (host.enrolled("bob"), host.registered());

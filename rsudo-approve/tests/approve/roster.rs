@@ -92,7 +92,7 @@ fn nothing_is_signed_on_top_of_a_strangers_an_older_or_another_scopes_roster() {
         |words| as_other(&desk, "tess", &format!("{words} {}", ON_FILE.replace("alice", "tess")));
     as_tess("renew").fails(6, "not accepted as a steward");
     as_other(&desk, "tess", "trust alice alice.pub --scope acme/web").succeeds();
-    as_tess("renew").succeeds().says("It is new to you");
+    as_tess("renew").succeeds().says("Since you last signed");
     on_file(&desk, "renew").fails(6, "not accepted as a steward");
     let shown = desk.run("roster show --file roster --key alice --json");
     assert!(shown.code == Some(6) && shown.stdout.contains("\"trusted\":false"), "{shown:?}");
@@ -114,6 +114,30 @@ fn nothing_is_signed_on_top_of_a_strangers_an_older_or_another_scopes_roster() {
     on_file(&desk, "renew").fails(6, "not accepted");
     desk.run("roster forget --scope acme/web").succeeds();
     desk.run("roster show --file roster").fails(4, "--scope");
+}
+
+#[test]
+fn what_another_steward_added_is_shown_until_it_is_signed_for() {
+    let desk = desk_with(&["erin", "fred", "tess"]);
+    desk.run("roster trust tess tess.pub --scope acme/web").succeeds();
+    on_file(&desk, "add erin erin.pub").succeeds();
+    as_other(&desk, "tess", "trust alice alice.pub --scope acme/web").succeeds();
+    let by_tess = ON_FILE.replace("alice", "tess");
+    as_other(&desk, "tess", &format!("add fred fred.pub {by_tess}")).succeeds();
+    on_file(&desk, "add erin erin.pub").prints("nothing changed");
+    desk.run("roster renew --file roster --key alice").fails(4, "no terminal");
+    on_file(&desk, "renew").succeeds().says("fred ssh-ed25519");
+    assert!(!on_file(&desk, "renew").succeeds().stderr.contains("fred"));
+}
+
+#[test]
+fn a_roster_that_was_signed_and_not_delivered_keeps_its_serial_and_revocations() {
+    let desk = desk_with(&["erin"]);
+    on_file(&desk, "add erin erin.pub").succeeds();
+    let nowhere = ON_FILE.replace("--file roster", "--file absent/roster --from-saved");
+    desk.run(&format!("roster remove erin {nowhere}")).fails(4, "roster 2 is signed");
+    on_file(&desk, "renew").prints("Signed roster 3");
+    assert_eq!(held(&desk).revoked, [print(&desk, "erin")]);
 }
 
 #[test]

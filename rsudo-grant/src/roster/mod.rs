@@ -138,6 +138,19 @@ fn warnings(following: &Following) -> Result<Vec<Error>> {
         ),
         _ => {}
     }
+    // Names tie keys into people, and the roster's stop counting when it expires.
+    let local = approvers::local()?.entries;
+    for listed in following.held().into_iter().flat_map(|held| held.entries()) {
+        for own in
+            local.iter().filter(|it| it.key == listed.key && it.principals != listed.principals)
+        {
+            let (theirs, ours) = (quote(&listed.principals), quote(&own.principals));
+            warn(
+                format!("the roster's {theirs} is trusted here as {ours}"),
+                "Use one name in both",
+            );
+        }
+    }
     let stewards: Vec<_> = following.steward_entries().collect();
     let unpinned = stewards.iter().filter(|steward| steward.origin().is_none());
     unpinned.filter_map(|it| trust::unpinned(&it.key)).for_each(|it| warn(it, trust::PIN_IT));

@@ -39,8 +39,8 @@ pub fn add(new: &NewSteward, config: &Config) -> Result<Report> {
         Ok(following)
     };
     let after = with_steward(before.clone())?;
-    if after.roster.is_none() && after.min_serial == 0 {
-        warn("without --min-serial, the first roster that this host is given may be any old one");
+    if after.roster.is_none() && after.min_serial <= 1 {
+        warn("unless --min-serial is today's serial, this host's first roster may be any old one");
     }
     let changed = before.as_ref() != Some(&after);
     if changed {

@@ -8,7 +8,7 @@ use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use rsudo_core::config::Config;
 use rsudo_core::request::MAX_LIFETIME;
-use rsudo_core::{Error, Result};
+use rsudo_core::{Error, Kind, Result};
 use rsudo_host::folder::Folder;
 use rsudo_host::relay::{self, Message, Relay};
 use rsudo_host::roster::{self, Courier, Verdict};
@@ -23,11 +23,11 @@ const ROSTER_RETRY_MS: u64 = 60_000;
 const MAX_CALLED_OFF: usize = 10_000;
 
 pub fn run() {
-    let mut last_error = None;
+    let (mut last_error, mut rosters) = (None, Rosters::default());
     loop {
         let config = config::load().config;
         if relay::is_registered(&config) {
-            let error = serve(&config).err();
+            let error = serve(&config, &mut rosters).err();
             error.iter().filter(|_| error != last_error).for_each(note);
             last_error = error;
         }
@@ -36,7 +36,7 @@ pub fn run() {
 }
 
 /// Returns when the host is registered anew, or the relay fails.
-fn serve(config: &Config) -> Result<()> {
+fn serve(config: &Config, rosters: &mut Rosters) -> Result<()> {
     let changes = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK);
     let changes = changes.map_err(failed("watch", paths::STATE))?;
     let watch = |folder: Folder, events| {
@@ -47,14 +47,25 @@ fn serve(config: &Config) -> Result<()> {
     warn_on_error(roster::marks_folder().and_then(|it| watch(it, AddWatchFlags::IN_CREATE)));
     let registration = Relay::greeting(config)?;
     let mut relay = Relay::start(&installation::prefix(), config)?;
-    let (mut rosters, mut sender) = (Rosters::default(), Sender::open(config)?);
+    let (mut sender, mut last_error) = (Sender::open(config)?, None);
+    // Only a failure of the relay is worth the revocations and rosters.
+    let mut bear = |sent: Result<()>| match sent {
+        Err(error) if error.kind != Kind::Network => {
+            if last_error.as_ref() != Some(&error) {
+                note(last_error.insert(error));
+            }
+            Ok(())
+        }
+        other => other,
+    };
+    rosters.courier = Courier::default();
     rosters.report(&relay)?;
     relay.send(&Message::new("watch", ""))?;
     let mut revocations = Vec::new();
     loop {
         while changes.read_events().is_ok() {}
         rosters.report(&relay)?;
-        sender.send_next(&relay)?;
+        bear(sender.send_next(&relay))?;
         let mut fds = [relay.as_fd(), changes.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         let _ = poll(&mut fds, if revocations.is_empty() { 30_000_u16 } else { 1000 });
         let has_news = fds[0].any().unwrap_or(true);
@@ -63,7 +74,7 @@ fn serve(config: &Config) -> Result<()> {
             match message.name.as_str() {
                 "revoke" => revocations.push(message.body),
                 "roster" => rosters.take(&message.body, &config)?,
-                "shipped" => sender.acknowledge()?,
+                "shipped" => bear(sender.acknowledge())?,
                 "trouble" => note(message.to_error()),
                 "error" => return Err(message.to_error()),
                 _ => {}

@@ -24,7 +24,7 @@ impl Courier {
         Ok(self.0.is_some())
     }
 
-    /// Asks for a newer roster, if this host has a steward. If so, a `roster` message will come.
+    /// Asks for a newer roster, if this host has a steward. If so, `roster` or `unfetched` will come.
     pub fn fetch(&mut self, relay: &Relay) -> Result<bool> {
         let is_following = self.report(relay)?;
         if is_following {

@@ -58,6 +58,15 @@ impl Following {
         next
     }
 
+    /// Keeps the revocations of a roster that is refused only because it came too late.
+    pub(super) fn heeding(&self, refused: &SignedRoster, local: &Approvers) -> Self {
+        let mut next = self.clone();
+        if refused.roster().serial > self.serial() && self.check_standing(refused, local).is_ok() {
+            keep_revoked(&mut next.revoked, &refused.roster().revoked);
+        }
+        next
+    }
+
     /// Whether `offered` is to replace the roster that is held; not if it is that very one.
     /// `local` has the keys that the host's own files revoke.
     pub(super) fn is_new(

@@ -4,7 +4,7 @@ use crate::link::{not_understood, send};
 use rsudo_client::Client;
 use rsudo_client::api::HeldRoster;
 use rsudo_core::text::number;
-use rsudo_core::{Error, Result};
+use rsudo_core::{Error, Kind, Result};
 use rsudo_host::identity::random;
 use rsudo_host::relay::Message;
 use serde_json::Value;
@@ -61,8 +61,15 @@ fn holding(message: &Message) -> Result<Option<HeldRoster>> {
 }
 
 async fn fetch(client: Client, held: HeldRoster) {
-    let roster = client.roster(&held).await.inspect_err(report);
-    offer(roster.ok().flatten().unwrap_or_default());
+    let mut fetched = client.roster(&held).await;
+    if fetched.as_ref().is_err_and(|error| error.kind == Kind::Network) {
+        sleep(FIRST_PAUSE).await;
+        fetched = client.roster(&held).await;
+    }
+    match fetched {
+        Ok(roster) => offer(roster.unwrap_or_default()),
+        Err(error) => send(&Message::new("unfetched", Message::error(&error).body)),
+    }
 }
 
 /// Root would refuse a longer text, but not before it had dropped a relay that sent a huge one.
@@ -70,11 +77,6 @@ fn offer(roster: String) {
     let mut body = roster.into_bytes();
     body.truncate(rsudo_core::roster::MAX_TEXT_BYTES + 1);
     send(&Message::new("roster", body));
-}
-
-/// Not as `error`, which is a relay's last word.
-fn report(error: &Error) {
-    send(&Message::new("trouble", Message::error(error).body));
 }
 
 async fn watch(client: Client, mut holding: Receiver<Option<HeldRoster>>) {
@@ -135,7 +137,9 @@ impl Backoff {
     /// Tells root of a failure unless it is of the same kind as the last, then pauses.
     async fn wait(&mut self, error: Error) {
         if self.reported.as_ref().is_none_or(|last| last.kind != error.kind) {
-            report(self.reported.insert(error));
+            // Not `error`, which is a relay's last word.
+            let message = Message::error(self.reported.insert(error));
+            send(&Message::new("trouble", message.body));
         }
         self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         // Spread out, so that a fleet does not return all at once.

@@ -51,6 +51,37 @@ fn a_request_fetches_the_roster_before_it_asks_and_before_it_believes(host: &Hos
 }
 
 #[apply(classic_sudo)]
+fn a_failed_fetch_is_recorded_and_after_the_answer_refuses(host: &Host) {
+    let (bob, (mut server, sam)) = (host.enrolled("bob"), fleet(host));
+    let erin = hire(host, &sam, "erin");
+    let sudo = bob.spawn("exec sudo id -u");
+    let id = sudo.request_id();
+    sudo.signal(Signal::SIGSTOP);
+    erin.approve(&id);
+    // The relay has the answer once it waits in the line to the stopped sudo.
+    wait_for("the answer", || {
+        let queues = host.sh("ss -xpH").text();
+        let is_long = |line: &str| line.split_whitespace().nth(2).unwrap().len() > 2;
+        queues.lines().any(|line| line.contains("\"sudo\"") && is_long(line))
+    });
+    server.kill();
+    sudo.signal(Signal::SIGCONT);
+    sudo.wait().refused_after_waiting("cannot learn of a newer roster");
+
+    // A scope that the server does not serve to this host costs a record, and no request.
+    server.start();
+    host.sh(&format!(
+        "rsudo-grant roster forget && rsudo-grant trust erin {}.pub && \
+         rsudo-grant steward add sam {}.pub --scope other/web",
+        erin.key, sam.key
+    ));
+    let sudo = bob.spawn("sudo id -u");
+    erin.approve(&sudo.request_id());
+    sudo.wait().prints("0");
+    assert_eq!(records(host, "bad-roster").len(), 2);
+}
+
+#[apply(classic_sudo)]
 fn watch_applies_each_roster_and_a_refused_one_once_its_steward_is_added(host: &Host) {
     let (bob, (server, sam)) = (host.enrolled("bob"), fleet(host));
     let service = host.root.spawn("exec rsudo-grant watch");
@@ -112,7 +143,8 @@ fn a_file_adds_and_removes_a_person_with_no_server(host: &Host) {
 
     // Removing her also ends a trust that this host gave her itself.
     let trust = format!("rsudo-grant trust erin {}.pub", erin.key);
-    host.sh(&trust);
+    host.sh(&trust.replace("trust erin", "trust ops"));
+    host.sh("rsudo-grant check").says("erin is trusted here as ops");
     sam.run(&format!("roster remove erin {on_file}"));
     apply("");
     run_by_leave_of(&erin, &bob).exits(6).says("is revoked");

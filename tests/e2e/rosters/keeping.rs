@@ -55,6 +55,17 @@ fn no_one_file_brings_back_a_person_a_key_or_a_steward(host: &Host) {
 }
 
 #[apply(classic_sudo)]
+fn what_version_1_stored_opens_whole(host: &Host) {
+    host.write(&format!("{}/2", FOLDERS[1]), include_str!("generation-v1.txt"));
+    let shown = shown(host);
+    assert_eq!([&shown["serial"], &shown["min_serial"]], [3, 2]);
+    assert_eq!(shown["revoked"].as_array().unwrap().len(), 1);
+    host.sh("rsudo-grant roster show").says("of acme/web, signed by sam").never_says("not count");
+    let trusted = rsudo_host::approvers::load().unwrap().entries;
+    assert_eq!(Vec::from_iter(trusted.iter().map(|entry| &entry.principals)), ["erin"]);
+}
+
+#[apply(classic_sudo)]
 fn of_many_who_apply_at_once_the_newest_stands(host: &Host) {
     let sam = steward(host, "sam");
     let config = rsudo_host::config::load().config;
@@ -144,6 +155,7 @@ fn a_roster_that_cannot_be_kept_refuses_the_request(host: &Host) {
     fill(host, folder);
     sam.run("roster renew --yes");
     bob.run("sudo id -u").refused("No space left");
+    records(host, "bad-roster")[0].mentions("cause", "No space left");
 
     host.sh(&format!("rm {folder}/filler"));
     let sudo = bob.spawn("sudo id -u");

@@ -21,14 +21,18 @@ fn only_a_stewards_newer_roster_for_this_scope_is_taken(host: &Host) {
 
     let good = signed(&sam, hers(6));
     let unsigned: Vec<_> = good.lines().filter(|line| !line.starts_with("Signature")).collect();
-    let past = Roster { issued: Timestamp(1), expires: Some(Timestamp(2)), ..hers(6) };
+    let past = Roster {
+        issued: Timestamp(1),
+        expires: Some(Timestamp(2)),
+        ..roster(6, &[&mallory], &[&erin])
+    };
     for (text, cause) in [
         (signed(&sam, hers(4)), "not newer than roster 5"),
         (signed(&sam, hers(5)), "not newer than roster 5"),
         (signed(&sam, Roster { scope: "default/other".into(), ..hers(6) }), "is for default/other"),
         (signed(&sam, Roster { scope: "*".into(), ..hers(6) }), "is for *"),
         (signed(&sam, past), "expired at 1970"),
-        (signed(&erin, hers(6)), "not a steward"),
+        (signed(&erin, roster(6, &[], &[&mallory])), "not a steward"),
         (unsigned.join("\n"), "not signed"),
         (good.replace("Serial: 6", "Serial: 7"), "not as its steward signed it"),
         (good.clone() + &" ".repeat(1 << 20), "256 KiB"),
@@ -37,6 +41,8 @@ fn only_a_stewards_newer_roster_for_this_scope_is_taken(host: &Host) {
         host.last_audit().has("event", "bad-roster").mentions("cause", cause);
     }
     assert_eq!(shown(host)["serial"], 5);
+    // The one that only came too late still revokes.
+    assert_eq!(shown(host)["revoked"], serde_json::json!([print(&erin)]));
     assert_eq!(apply_text(host, &good).succeeds().json()["changed"], true);
 }
 
@@ -149,15 +155,14 @@ fn a_passkey_is_a_steward_only_at_its_origin_and_a_host_follows_one_scope(host: 
 }
 
 #[apply(each_sudo)]
-fn whoever_is_root_only_through_rsudo_can_remove_a_steward_and_no_more(host: &Host) {
+fn whoever_is_root_only_through_rsudo_changes_neither_stewards_nor_roster(host: &Host) {
     let (bob, sam) = (host.enrolled("bob"), steward(host, "sam"));
     host.write("/root/roster", signed(&sam, roster(1, &[&sam], &[])));
     host.grant("30 --user bob");
     let add = format!("steward add tess {}.pub --scope {SCOPE}", sam.key);
-    for words in [&*add, "roster apply /root/roster", "roster forget"] {
+    for words in [&*add, "steward remove sam", "roster apply /root/roster", "roster forget"] {
         bob.run(&format!("sudo rsudo-grant {words}")).exits(1).says("root only through rsudo");
         bob.run(&format!("rsudo-grant {words}")).exits(1).says("only root");
     }
     host.alice.run_with_password("sudo -S rsudo-grant roster apply /root/roster").succeeds();
-    bob.run("sudo rsudo-grant steward remove sam").succeeds();
 }

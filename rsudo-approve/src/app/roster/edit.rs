@@ -8,6 +8,7 @@ use rsudo_approve::display::{Line, Tone};
 use rsudo_core::approvers::{Entry, drop_lines};
 use rsudo_core::roster::{Roster, SignedRoster, check_fingerprint, keep_revoked};
 use rsudo_core::signature::{ROSTER_NAMESPACE, fingerprint};
+use rsudo_core::ssh_key::PublicKey;
 use rsudo_core::text::quote;
 use rsudo_core::{Kind, Result};
 use serde_json::{Value, json};
@@ -22,17 +23,20 @@ pub enum Change {
 pub async fn run(change: Change, edit: Edit) -> Result<()> {
     let scope = edit.place.scope.clone().map_or_else(Memory::only_scope, Ok)?;
     let (mut memory, mut source) = (Memory::load(&scope)?, Source::open(&edit.place).await?);
-    let (own, seen) = (source.signing_key()?.public().clone(), memory.latest()?);
+    let (own, mine) = (source.signing_key()?.public().clone(), memory.signed()?);
+    let mine = mine.as_ref().map(SignedRoster::roster);
     let base = if edit.from_saved {
         let none = || Kind::Usage.because(format!("you have seen no roster of {scope}"));
-        let saved = seen.clone().ok_or_else(none)?;
+        let saved = memory.latest()?.ok_or_else(none)?;
         memory.check_signer(&saved, Some(&own)).map(|()| Some(saved))?
     } else {
         let offered = source.read(&scope).await?;
         memory.check(offered.as_ref(), Some(&own)).map(|()| offered)?
     };
     let last = base.as_ref().map(SignedRoster::roster);
-    let next = draft(&change, last, &memory, &edit)?;
+    // No serial is signed twice, even if the first never seemed to arrive.
+    let serial = last.into_iter().chain(mine).map(|it| it.serial).max().unwrap_or(0) + 1;
+    let next = draft(&change, last, serial, &memory, &edit)?;
     if next.revokes(&own) {
         return Err(Kind::Usage
             .because("a roster cannot revoke the key that signs it")
@@ -42,6 +46,7 @@ pub async fn run(change: Change, edit: Edit) -> Result<()> {
         let last = base.roster();
         !(matches!(change, Change::Renew) || edit.from_saved)
             && !(edit.expires.is_some() || edit.no_expiry || last.has_expired(next.issued))
+            && last.serial + 1 == serial
             && (&last.approvers, &last.revoked) == (&next.approvers, &next.revoked)
     };
     let as_json = edit.place.remote.json;
@@ -49,19 +54,27 @@ pub async fn run(change: Change, edit: Edit) -> Result<()> {
         memory.note(base)?;
         return report(base, false, as_json);
     }
-    let lines = describe(seen.as_ref().map(SignedRoster::roster), base.as_ref(), &next);
+    let lines = describe(mine, base.as_ref(), &next);
     let agreed = confirm::show_and_ask(&lines, "change", "Sign? [y/N] ", edit.yes);
-    // It has been shown, whatever the answer.
     base.iter().try_for_each(|base| memory.note(base))?;
     agreed?;
     let signature = source.signing_key()?.sign(ROSTER_NAMESPACE, next.text().as_bytes())?;
     let signed = SignedRoster::new(next, signature)?;
-    source.write(&signed).await?;
+    memory.note_signed(&signed)?;
+    source.write(&signed).await.map_err(|error| {
+        error.at(format_args!("roster {serial} is signed, and may yet reach hosts"))
+    })?;
     memory.note(&signed)?;
     report(&signed, true, as_json)
 }
 
-fn draft(change: &Change, last: Option<&Roster>, memory: &Memory, edit: &Edit) -> Result<Roster> {
+fn draft(
+    change: &Change,
+    last: Option<&Roster>,
+    serial: u64,
+    memory: &Memory,
+    edit: &Edit,
+) -> Result<Roster> {
     let (scope, issued) = (memory.scope.clone(), rsudo_client::now());
     if last.is_none() && !matches!(change, Change::Add(..)) {
         return Err(no_roster(&scope));
@@ -69,7 +82,7 @@ fn draft(change: &Change, last: Option<&Roster>, memory: &Memory, edit: &Edit) -
     let lifetime = last.and_then(|last| Some(last.expires?.since(last.issued)));
     let mut next = Roster {
         scope,
-        serial: last.map_or(1, |last| last.serial + 1),
+        serial,
         issued,
         expires: edit.expires.or(lifetime).filter(|_| !edit.no_expiry).map(|it| issued.plus(it)),
         approvers: last.map(|last| last.approvers.clone()).unwrap_or_default(),
@@ -104,15 +117,15 @@ fn draft(change: &Change, last: Option<&Roster>, memory: &Memory, edit: &Edit) -
     next.check().map(|()| next)
 }
 
-/// All that the signature will vouch for and that this person has not been shown before.
-fn describe(seen: Option<&Roster>, base: Option<&SignedRoster>, next: &Roster) -> Vec<Line> {
+/// All that the signature will vouch for and that this person has not signed before.
+fn describe(mine: Option<&Roster>, base: Option<&SignedRoster>, next: &Roster) -> Vec<Line> {
     let mut lines = Vec::new();
     match base {
         None => lines.push(Line::note(format!("{} has no roster yet.", next.scope))),
-        Some(base) if seen == Some(base.roster()) => {}
+        Some(base) if mine == Some(base.roster()) => {}
         Some(base) => {
-            lines.push(Line::note(format!("{}. It is new to you:", heading(base))));
-            lines.extend(differences(base.roster(), seen));
+            lines.push(Line::note(format!("{}. Since you last signed:", heading(base))));
+            lines.extend(differences(base.roster(), mine));
         }
     }
     let until = next.expires.map_or("with no expiry".into(), |time| format!("until {time}"));
@@ -134,11 +147,9 @@ pub fn differences(new: &Roster, old: Option<&Roster>) -> Vec<Line> {
     let change = new.change_from(old);
     // The key is shown as people compare it, and every other word as it is.
     let short = |line: &str| {
-        let print = Entry::parse(line).ok().flatten().map(|entry| fingerprint(&entry.key));
-        let is_key = |word: &str| word.starts_with("AAAA") && word.len() > 64;
-        let words = line.split(' ').enumerate().filter(|(at, word)| *at == 0 || !is_key(word));
-        let words: Vec<_> = words.map(|(_, word)| word).collect();
-        format!("{} {}", print.unwrap_or_default(), words.join(" "))
+        let Ok(Some(Entry { key, .. })) = Entry::parse(line) else { return line.to_owned() };
+        let text = PublicKey::from(key.clone()).to_openssh().unwrap_or_default();
+        format!("{} {}", fingerprint(&key), line.replace(&text, key.algorithm().as_str()))
     };
     let line = |tone, text| Line { tone, text };
     let added = change.added.iter().map(|it| line(Tone::Added, format!("+ {}", short(it))));

@@ -21,6 +21,8 @@ pub struct Memory {
     pub revoked: Vec<String>,
     /// The roster with the highest serial that has been seen.
     latest: Option<String>,
+    /// The last one that this person signed. It may be out there even if delivering it failed.
+    signed: Option<String>,
 }
 
 impl Memory {
@@ -67,17 +69,33 @@ impl Memory {
     }
 
     pub fn latest(&self) -> Result<Option<SignedRoster>> {
-        let parse = |text: &String| SignedRoster::parse(text.as_bytes());
-        self.latest.as_ref().map(parse).transpose().map_err(|error| error.at("your saved roster"))
+        parse(self.latest.as_deref())
     }
 
-    /// Notes a roster that has passed [`Memory::check`], or that this person has signed.
-    pub fn note(&mut self, signed: &SignedRoster) -> Result<()> {
+    pub fn signed(&self) -> Result<Option<SignedRoster>> {
+        parse(self.signed.as_deref())
+    }
+
+    /// Notes a roster that has passed [`Memory::check`], or has been delivered.
+    pub fn note(&mut self, seen: &SignedRoster) -> Result<()> {
+        self.advance(seen, |memory| &mut memory.latest)
+    }
+
+    pub fn note_signed(&mut self, signed: &SignedRoster) -> Result<()> {
+        self.advance(signed, |memory| &mut memory.signed)
+    }
+
+    fn advance(
+        &mut self,
+        to: &SignedRoster,
+        slot: fn(&mut Self) -> &mut Option<String>,
+    ) -> Result<()> {
         // Another run may have seen a later one while this one waited for an answer.
         *self = Self::load(&self.scope)?;
-        keep_revoked(&mut self.revoked, &signed.roster().revoked);
-        if self.latest()?.is_none_or(|seen| seen.roster().serial <= signed.roster().serial) {
-            self.latest = Some(signed.armored());
+        keep_revoked(&mut self.revoked, &to.roster().revoked);
+        let slot = slot(self);
+        if parse(slot.as_deref())?.is_none_or(|old| old.roster().serial <= to.roster().serial) {
+            *slot = Some(to.armored());
         }
         self.save()
     }
@@ -122,6 +140,11 @@ impl Memory {
             }
         }
     }
+}
+
+fn parse(saved: Option<&str>) -> Result<Option<SignedRoster>> {
+    let parsed = saved.map(|text| SignedRoster::parse(text.as_bytes()));
+    parsed.transpose().map_err(|error| error.at("your saved roster"))
 }
 
 fn command(words: &str, scope: &str) -> String {
