@@ -14,14 +14,23 @@ fn configuration(data: &[u8]) -> Option<()> {
     for key in KEYS.iter().filter(|key| key.is_protected()) {
         assert_eq!(key.value(&users), key.value(&Config::default()));
     }
+    assert!(users.rules.is_empty());
 
     let mut system = Config::default();
-    let errors = system.merge("config.toml", data, Owner::System).errors;
-    for error in &errors {
+    let (findings, digest) = system.merge_and_digest("config.toml", data, Owner::System);
+    for error in &findings.errors {
         assert_plain(&error.to_string());
         assert!(error.cause.starts_with("config.toml:"));
     }
-    errors.is_empty().then_some(())
+    findings.errors.is_empty().then_some(())?;
+
+    let mut again = Config::default();
+    assert!(again.merge_digest("config.toml", digest).errors.is_empty());
+    assert_eq!(again.rules.all().unwrap(), system.rules.all().unwrap());
+    for key in KEYS.iter() {
+        assert_eq!(key.value(&again), key.value(&system));
+    }
+    Some(())
 }
 
 fn sudoers(text: &str) -> Option<()> {
