@@ -5,7 +5,7 @@ use crate::audit::Record;
 use crate::case::{Authority, Case};
 use crate::running::{BY_RULE, Entry, State, TAG_VARIABLE};
 use crate::{failed, gate, grants, identity, if_present, mark, recording};
-use rsudo_base::config::Config;
+use rsudo_base::config::{Config, Rules};
 use rsudo_base::decision::Call;
 use rsudo_base::grant::Grant;
 use rsudo_base::text::quote;
@@ -27,7 +27,7 @@ pub struct Admission {
 
 impl Admission {
     /// Records the admission. If that fails, there is none.
-    pub fn record(case: Case, authority: Authority, record: &Record) -> Result<Self> {
+    pub fn record(mut case: Case, authority: Authority, record: &Record) -> Result<Self> {
         let by_grant = |record: Record, grant: &Grant| {
             let record = record.with("id", &grant.id).maybe("request", grant.request.as_ref());
             record.with("allowed_by", &grant.granted_by)
@@ -50,6 +50,8 @@ impl Admission {
             }
         };
         let (record, id) = (record.with("via", via), grant.as_ref().map_or(&id, |grant| &grant.id));
+        // They may hold a file open, which must not stay so in sudo.
+        case.config.rules = Rules::default();
         forget_credentials(&case.account)?;
         let (sudo, uid, now) = (&case.sudo, case.account.uid(), identity::wall_time()?);
         let entry = matches!(sudo.call, Call::Run(_) | Call::Unknown(_))

@@ -33,16 +33,14 @@ impl Loaded {
         let Some((file, stat)) = open_root_file(path)? else { return Ok(()) };
         let (name, digest) =
             (path.to_string_lossy(), Digest::of(path, &stat).filter(|_| uses_digest));
-        let findings = match digest.as_ref().and_then(Digest::read) {
-            Some(text) => self.config.merge_digest(&name, text),
-            None => {
-                let contents = read_bounded(&file, path)?;
-                let (findings, text) =
-                    self.config.merge_and_digest(&name, &contents, Owner::System);
-                digest.filter(|_| findings.errors.is_empty()).and_then(|it| it.write(text));
-                findings
-            }
-        };
+        if let Some(opened) = digest.as_ref().and_then(Digest::open)
+            && self.config.merge_digest(&name, opened).errors.is_empty()
+        {
+            return Ok(());
+        }
+        let contents = read_bounded(&file, path)?;
+        let (findings, text) = self.config.merge_and_digest(&name, &contents, Owner::System);
+        digest.filter(|_| findings.errors.is_empty()).and_then(|it| it.write(text));
         self.errors.extend(findings.errors);
         Ok(())
     }

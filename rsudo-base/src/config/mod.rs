@@ -6,7 +6,7 @@ mod rules;
 mod settings;
 
 pub use keys::{KEYS, Key, Value, find_key};
-pub use rules::Rules;
+pub use rules::{Rules, Store};
 pub use settings::{Audit, Config, MAX_DECISIONS, Policy, Server};
 
 use crate::{Error, Kind, text};
@@ -37,8 +37,8 @@ impl Config {
         self.merge_and_digest(path, contents, owner).0
     }
 
-    /// Also gives the file in the form that [`Self::merge_digest`] reads: its rules, each ending in
-    /// a NUL, and then its settings. That is whole only if nothing was found wrong.
+    /// Also gives the file in the form that [`Self::merge_digest`] reads, which is whole only if
+    /// nothing was found wrong: the rules' bodies, their index, the settings, and where those two start.
     pub fn merge_and_digest(
         &mut self,
         path: &str,
@@ -61,7 +61,8 @@ impl Config {
         if !found.errors.is_empty() {
             found = entries::read(&without_broken_lines(&text));
         }
-        let (mut rules, mut settings, mut seen) = (String::new(), String::new(), Vec::new());
+        let ([mut bodies, mut index, mut settings], mut seen) =
+            ([const { String::new() }; 3], Vec::new());
         for entry in &found.settings {
             let (name, offset) = (entry.name.as_str(), entry.offset);
             let outcome =
@@ -86,22 +87,35 @@ impl Config {
         for (start, keys) in &found.rules {
             if owner == Owner::User {
                 findings.ignored.push(keys::protected("rule").at(place(*start)));
-            } else if let Err((offset, error)) = rules::keep(keys, &text, line(*start), &mut rules)
+            } else if let Err((offset, error)) =
+                rules::keep(keys, &text, line(*start), (&mut index, &mut bodies))
             {
                 findings.errors.push(error.at(place(offset)));
             }
         }
-        settings.insert_str(0, &rules);
-        self.rules.add(path, rules);
-        (findings, settings)
+        let starts = [bodies.len(), bodies.len() + index.len()];
+        let digest = format!("{bodies}{index}{settings}{:10}{:10}", starts[0], starts[1]);
+        self.rules.add(path, index, bodies);
+        (findings, digest)
     }
 
     /// Does what merging the file would, without reading its rules. Lines of settings are lost.
-    pub fn merge_digest(&mut self, path: &str, mut digest: String) -> Findings {
-        let settings = digest.rsplit('\0').next().unwrap_or_default();
+    /// After an error no rule has been added, so the file itself can still be merged.
+    pub fn merge_digest(&mut self, path: &str, digest: impl Store) -> Findings {
+        let parts = || {
+            let end = digest.size().checked_sub(20)?;
+            let starts = digest.part(end..end + 20)?;
+            let start = |at| text::number(starts.get(at..at + 10)?.trim_ascii_start()).ok();
+            digest.part(start(0)?..start(10)?).zip(digest.part(start(10)?..end))
+        };
+        let Some((index, settings)) = parts() else {
+            let errors = vec![Kind::Usage.because("its digest is damaged").at(path)];
+            return Findings { errors, ignored: Vec::new() };
+        };
         let findings = self.merge(path, settings.as_bytes(), Owner::System);
-        digest.truncate(digest.len() - settings.len());
-        self.rules.add(path, digest);
+        if findings.errors.is_empty() {
+            self.rules.add(path, index, digest);
+        }
         findings
     }
 

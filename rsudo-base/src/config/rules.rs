@@ -1,27 +1,53 @@
 //! Reads `[[rule]]` tables, and keeps them so that a call can pass over those that are not about it.
 //!
-//! Each rule is kept as `USERS \t WORDS \t LINE \t TOML \0`. The first two are hints: alternatives
-//! that end in `|`, each a list of pieces, ending in spaces, that the user's name or the command must contain. A hint
-//! only spares the reading of a rule that cannot match.
+//! A rule is kept as a body, which is its line and its keys, and as one line of an index:
+//! `USERS \t WORDS \t START END`. The numbers say where the body is. The rest are hints: alternatives
+//! that end in `|`, each a list of pieces, ending in spaces, that the user's name or the command must
+//! contain. A hint only spares the reading of a rule that cannot match.
 
 use super::entries::{self, Entry};
 use super::keys::{Value, duration, expected, flag, line, list, patterns, quorum};
 use crate::command::{Mode, Resolved};
 use crate::rule::{Action, Rule};
-use crate::text::{excerpt, quote};
+use crate::text::{excerpt, number, quote};
 use crate::{Error, Kind, Result};
+use std::ops::Range;
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
 
 /// The most patterns for approvers in one rule.
 const MAX_APPROVERS: usize = 64;
 
-/// The rules of each file, with its path, in order.
-#[derive(Clone, Debug, Default)]
-pub struct Rules(Vec<(String, String)>);
+/// A text of which only parts may be needed.
+pub trait Store: Send + Sync + RefUnwindSafe + 'static {
+    fn size(&self) -> usize;
+    fn part(&self, range: Range<usize>) -> Option<String>;
+}
+
+impl Store for String {
+    fn size(&self) -> usize {
+        self.len()
+    }
+
+    fn part(&self, range: Range<usize>) -> Option<String> {
+        self.get(range).map(String::from)
+    }
+}
+
+/// The rules of each file, in order: its path, its index and the bodies.
+#[derive(Clone, Default)]
+pub struct Rules(Vec<(String, String, Arc<dyn Store>)>);
+
+impl std::fmt::Debug for Rules {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.iter().map(|(path, ..)| path)).finish()
+    }
+}
 
 impl Rules {
-    pub(super) fn add(&mut self, path: &str, kept: String) {
-        if !kept.is_empty() {
-            self.0.push((path.to_owned(), kept));
+    pub(super) fn add(&mut self, path: &str, index: String, bodies: impl Store) {
+        if !index.is_empty() {
+            self.0.push((path.to_owned(), index, Arc::new(bodies)));
         }
     }
 
@@ -37,18 +63,15 @@ impl Rules {
         take: &mut dyn FnMut(Rule) -> Result<bool>,
     ) -> Result<()> {
         let words = command.filter(|_| !self.is_empty()).and_then(words_of);
-        for (path, kept) in &self.0 {
-            for record in kept.split_terminator('\0') {
-                let rest = past_hint(record, user.map(str::as_bytes));
-                let rest = rest.and_then(|rest| past_hint(rest, words.as_deref()));
-                let Some(rest) = rest else { continue };
-                let (line, keys) = rest.split_once('\t').unwrap_or(("", rest));
-                let place = format!("{path}:{line}");
-                let found = entries::read(keys);
-                if !found.errors.is_empty() {
-                    return Err(Kind::Refused.because("this rule cannot be read").at(place));
-                }
-                if take(read(&found.settings, place).map_err(|(_, error)| error)?)? {
+        for (path, index, bodies) in &self.0 {
+            for line in index.split_terminator('\n') {
+                let rest = past_hint(line, user.map(str::as_bytes));
+                let Some(range) = rest.and_then(|rest| past_hint(rest, words.as_deref())) else {
+                    continue;
+                };
+                let lost =
+                    || Kind::Refused.because("a rule cannot be read from its digest").at(path);
+                if take(fetch(path, range, bodies.as_ref()).ok_or_else(lost)?)? {
                     return Ok(());
                 }
             }
@@ -65,6 +88,14 @@ impl Rules {
         })?;
         Ok(all)
     }
+}
+
+fn fetch(path: &str, range: &str, bodies: &dyn Store) -> Option<Rule> {
+    let (start, end) = range.split_once(' ')?;
+    let body = bodies.part(number(start).ok()?..number(end).ok()?)?;
+    let (line, keys) = body.split_once('\n')?;
+    let found = entries::read(keys);
+    read(&found.settings, format!("{path}:{line}")).ok().filter(|_| found.errors.is_empty())
 }
 
 /// All that a pattern is held against, where the words tell.
@@ -107,13 +138,13 @@ fn add_hint(hint: &mut String, bytes: &[u8]) {
     hint.push_str(" |");
 }
 
-/// Checks the table that starts on `line` of `text`, and adds it to `kept`. An error comes with the
+/// Checks the table that starts on `line` of `text`, and adds it to `index` and `bodies`. An error comes with the
 /// offset of its key.
 pub(super) fn keep(
     table: &[Entry],
     text: &str,
     line: usize,
-    kept: &mut String,
+    (index, bodies): (&mut String, &mut String),
 ) -> std::result::Result<(), (usize, Error)> {
     let rule = read(table, String::new())?;
     let (mut users, mut words) = (String::new(), String::new());
@@ -121,9 +152,10 @@ pub(super) fn keep(
         add_hint(&mut users, if user.starts_with('%') { b"" } else { user.as_bytes() });
     }
     rule.commands.iter().for_each(|pattern| add_hint(&mut words, &pattern.literals()));
-    kept.push_str(&format!("{users}\t{words}\t{line}\t"));
-    table.iter().for_each(|entry| super::restate(kept, entry, text));
-    kept.push('\0');
+    let start = bodies.len();
+    bodies.push_str(&format!("{line}\n"));
+    table.iter().for_each(|entry| super::restate(bodies, entry, text));
+    index.push_str(&format!("{users}\t{words}\t{start} {}\n", bodies.len()));
     Ok(())
 }
 

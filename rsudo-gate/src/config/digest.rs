@@ -9,8 +9,11 @@ use crate::paths;
 use nix::fcntl::OFlag;
 use nix::sys::stat::FileStat;
 use nix::time::ClockId;
-use std::io::{Read, Write};
-use std::os::unix::fs::MetadataExt;
+use rsudo_base::config::Store;
+use std::fs::File;
+use std::io::Write;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
 const FOLDER: &str = "config-v1";
@@ -45,13 +48,12 @@ impl<'a> Digest<'a> {
         })
     }
 
-    pub fn read(&self) -> Option<String> {
+    pub fn open(&self) -> Option<Opened> {
         let folder = Folder::open_below(paths::RUN, &[FOLDER]).ok()??;
-        let mut file = folder.open_file(&self.name, OFlag::O_RDONLY, self.mode).ok()??;
-        let mut bytes = Vec::new();
-        file.read_to_end(&mut bytes).ok()?;
-        bytes.truncate(bytes.strip_suffix(self.stamp.as_bytes())?.len());
-        String::from_utf8(bytes).ok()
+        let file = folder.open_file(&self.name, OFlag::O_RDONLY, self.mode).ok()??;
+        let whole = Opened { size: file.metadata().ok()?.len().try_into().ok()?, file };
+        let size = whole.size.checked_sub(self.stamp.len())?;
+        (whole.part(size..whole.size)? == self.stamp).then(|| Opened { size, ..whole })
     }
 
     /// Only its maker writes to a new file, and the stamp comes last. So this needs no lock.
@@ -66,5 +68,23 @@ impl<'a> Digest<'a> {
         folder.remove(&self.name).ok()?;
         let (mut file, text) = (folder.create(&self.name, self.mode).ok()??, digest + &self.stamp);
         with_room_for(text.len() as u64, || file.write_all(text.as_bytes())).ok()
+    }
+}
+
+/// A digest without its stamp. It stays as it is while it is open, since a new one is a new file.
+pub struct Opened {
+    file: File,
+    size: usize,
+}
+
+impl Store for Opened {
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn part(&self, range: Range<usize>) -> Option<String> {
+        let mut bytes = vec![0; (range.end <= self.size).then_some(range.len())?];
+        self.file.read_exact_at(&mut bytes, range.start as u64).ok()?;
+        String::from_utf8(bytes).ok()
     }
 }

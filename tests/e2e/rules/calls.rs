@@ -159,7 +159,7 @@ fn a_digest_of_many_rules_never_outlives_its_file(host: &Host) {
     bob.run("sudo id -u").refused("denies");
 
     // It is what the module reads, and only while root alone can have written it.
-    let forged = host.read(DIGEST).replace("['id -u']\naction='deny'", "['id -u']\naction='allow'");
+    let forged = host.read(DIGEST).replace("['id -u']", "['id -x']");
     host.write(DIGEST, &forged);
     bob.run("sudo id -u").prints("0");
     host.sh(&format!("chown bob {DIGEST}"));
