@@ -5,7 +5,6 @@
 //! well, and gains nothing from them.
 
 use crate::command::{Resolved, RunAs};
-use crate::config::Config;
 use crate::pattern::{Pattern, glob_matches};
 use crate::time::Duration;
 use crate::{Error, Kind, Result};
@@ -108,7 +107,7 @@ impl Rule {
         Ok(best)
     }
 
-    fn fits_command(&self, command: Option<&Resolved>, is_exact: bool) -> Fit {
+    pub(crate) fn fits_command(&self, command: Option<&Resolved>, is_exact: bool) -> Fit {
         let any = |test: &dyn Fn(&Pattern) -> bool| self.commands.iter().any(test);
         Fit::new(
             any(&|pattern| {
@@ -129,29 +128,6 @@ pub struct Applicable {
 }
 
 impl Applicable {
-    /// For a sudo call. `command` is `None` if it is not known, and not `is_exact` if options of
-    /// sudo's add to it.
-    pub fn to_call(
-        config: &Config,
-        who: &dyn Who,
-        command: Option<&Resolved>,
-        is_exact: bool,
-    ) -> Result<Self> {
-        let mut found = Self::default();
-        config.rules.visit(Some(who.name()), command, &mut |rule| {
-            let mut fit = rule.fits_command(command, is_exact);
-            // Only then is the user database asked.
-            if fit != Fit::No {
-                fit = match rule.is_for(who)? {
-                    true => fit.min(rule.fits_target(command.map(|it| &it.command.run_as), who)?),
-                    false => Fit::No,
-                };
-            }
-            Ok(found.add(rule, fit))
-        })?;
-        Ok(found)
-    }
-
     /// Takes the next rule in order, and says whether it decides.
     pub fn add(&mut self, rule: Rule, fit: Fit) -> bool {
         match fit {

@@ -63,7 +63,7 @@ impl Case {
         if matches!(self.sudo.call, Call::List | Call::Validate) {
             return Ok(Applicable::default());
         }
-        Applicable::to_call(&self.config, &self.account, self.command(), self.spelled_out.is_none())
+        self.config.rules.for_call(&self.account, self.command(), self.spelled_out.is_none())
     }
 
     /// A grant or a rule, or `None` if an approver is to be asked.

@@ -121,7 +121,7 @@ pub fn foresee(
 ) -> Result<Outlook> {
     let call = &args.check_plain().map_or_else(Call::Unknown, |()| Call::Run(resolved.clone()));
     let is_plain = matches!(call, Call::Run(_));
-    let rules = Applicable::to_call(config, account, Some(resolved), is_plain)?;
+    let rules = config.rules.for_call(account, Some(resolved), is_plain)?;
     let facts =
         Facts { user: account.name(), enrolled, has_terminal: true, call, grants, lapsed: None };
     let setting = |key: &str| {

@@ -1,8 +1,8 @@
 //! Which rules a request or a grant is held to on this host.
 
 use crate::accounts::Account;
+use crate::ask::Ask;
 use crate::binding::first_opaque;
-use crate::requests::Ask;
 use rsudo_core::Result;
 use rsudo_core::command::{Mode, RunAs, file_name};
 use rsudo_core::config::Config;
@@ -35,7 +35,7 @@ pub fn of(ask: Ask, facts: Option<&Facts>, asker: Asker) -> Result<Demands> {
     let Asker { account, config, is_exact } = asker;
     match ask {
         Ask::Command(resolved) => {
-            let rules = Applicable::to_call(config, account, Some(resolved), is_exact)?;
+            let rules = config.rules.for_call(account, Some(resolved), is_exact)?;
             rules.check_not_denied()?;
             let demands = Demands::new(config, account.name(), &[rules]);
             if resolved.command.mode == Mode::Edit {

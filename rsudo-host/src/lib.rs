@@ -7,6 +7,7 @@
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 pub mod approvers;
+mod ask;
 pub mod binding;
 pub mod cgroup;
 pub mod demands;

@@ -7,7 +7,6 @@ use rsudo_core::command::Resolved;
 use rsudo_core::config::Config;
 use rsudo_core::decision::{Call, Facts, Verdict, check_ceiling, decide_by};
 use rsudo_core::grant::{Grant, check_reason};
-use rsudo_core::rule::Applicable;
 use rsudo_core::text::{quote, shell_quote};
 use rsudo_core::{Kind, Result};
 use rsudo_host::accounts::Account;
@@ -50,7 +49,7 @@ impl Caller {
             grants: &self.live_grants()?,
             lapsed: None,
         };
-        let rules = Applicable::to_call(config, &self.account, Some(resolved), true)?;
+        let rules = config.rules.for_call(&self.account, Some(resolved), true)?;
         Ok(matches!(decide_by(&facts, &config.policy, &rules), Verdict::NeedsApproval(_)))
     }
 

@@ -3,7 +3,8 @@
 //! The syntax is `toml_parser`'s work. The tree that the `toml` crate builds on top of it would add
 //! a tenth to the module. Whoever takes the keys refuses one that comes twice.
 
-use super::keys::Value;
+use super::values::Value;
+use crate::Kind;
 use std::iter::Peekable;
 use std::ops::Range;
 use toml_parser::decoder::ScalarKind;
@@ -57,6 +58,20 @@ pub fn describe(error: &ParseError) -> (usize, String) {
         }
     }
     (error.unexpected().map_or(0, |span| span.start()), message)
+}
+
+/// Writes a key again, with its value just as it stands in `text`.
+pub fn restate(out: &mut String, entry: &Entry, text: &str) {
+    for piece in [&entry.name, "=", text.get(entry.source.clone()).unwrap_or_default(), "\n"] {
+        out.push_str(piece);
+    }
+}
+
+pub fn check_new(name: &str, seen: &[&str]) -> crate::Result<()> {
+    match seen.contains(&name) {
+        true => Err(Kind::Usage.because(format!("duplicate key {name}"))),
+        false => Ok(()),
+    }
 }
 
 struct Reader<'a> {

@@ -4,13 +4,15 @@ mod entries;
 mod keys;
 mod rules;
 mod settings;
+mod values;
 
-pub use keys::{KEYS, Key, Value, find_key};
+pub use keys::{KEYS, Key, find_key};
 pub use rules::{Rules, Store};
-pub use settings::{Audit, Config, MAX_DECISIONS, Policy, Server};
+pub use settings::{Audit, Config, Policy, Server};
+pub use values::{MAX_DECISIONS, Value};
 
 use crate::{Error, Kind, text};
-use entries::Entry;
+use entries::{check_new, restate};
 
 /// A gated sudo may have to parse these files, which takes many times their size in memory.
 pub const MAX_FILE_BYTES: usize = 256 * 1024;
@@ -139,20 +141,6 @@ impl Config {
     pub fn place(&self, name: &str) -> Option<(&str, usize)> {
         let (_, origin, line) = self.origins.iter().rfind(|(key, ..)| *key == name)?;
         Some((origin, *line))
-    }
-}
-
-/// Writes a key again, with its value just as it stands in `text`.
-fn restate(out: &mut String, entry: &Entry, text: &str) {
-    for piece in [&entry.name, "=", text.get(entry.source.clone()).unwrap_or_default(), "\n"] {
-        out.push_str(piece);
-    }
-}
-
-fn check_new(name: &str, seen: &[&str]) -> crate::Result<()> {
-    match seen.contains(&name) {
-        true => Err(Kind::Usage.because(format!("duplicate key {name}"))),
-        false => Ok(()),
     }
 }
 

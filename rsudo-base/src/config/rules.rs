@@ -5,10 +5,10 @@
 //! that end in `|`, each a list of pieces, ending in spaces, that the user's name or the command must
 //! contain. A hint only spares the reading of a rule that cannot match.
 
-use super::entries::{self, Entry};
-use super::keys::{Value, duration, expected, flag, line, list, patterns, quorum};
+use super::entries::{self, Entry, check_new, restate};
+use super::values::{Value, duration, expected, flag, line, list, patterns, quorum};
 use crate::command::{Mode, Resolved};
-use crate::rule::{Action, Rule};
+use crate::rule::{Action, Applicable, Fit, Rule, Who};
 use crate::text::{excerpt, number, quote};
 use crate::{Error, Kind, Result};
 use std::ops::Range;
@@ -55,8 +55,31 @@ impl Rules {
         self.0.is_empty()
     }
 
+    /// Those that a sudo call is held to. `command` is `None` if it is not known, and not `is_exact` if options of
+    /// sudo's add to it.
+    pub fn for_call(
+        &self,
+        who: &dyn Who,
+        command: Option<&Resolved>,
+        is_exact: bool,
+    ) -> Result<Applicable> {
+        let mut found = Applicable::default();
+        self.visit(Some(who.name()), command, &mut |rule| {
+            let mut fit = rule.fits_command(command, is_exact);
+            // Only then is the user database asked.
+            if fit != Fit::No {
+                fit = match rule.is_for(who)? {
+                    true => fit.min(rule.fits_target(command.map(|it| &it.command.run_as), who)?),
+                    false => Fit::No,
+                };
+            }
+            Ok(found.add(rule, fit))
+        })?;
+        Ok(found)
+    }
+
     /// Shows `take` each rule that may be about this user and command, until it says true.
-    pub fn visit(
+    fn visit(
         &self,
         user: Option<&str>,
         command: Option<&Resolved>,
@@ -154,7 +177,7 @@ pub(super) fn keep(
     rule.commands.iter().for_each(|pattern| add_hint(&mut words, &pattern.literals()));
     let start = bodies.len();
     bodies.push_str(&format!("{line}\n"));
-    table.iter().for_each(|entry| super::restate(bodies, entry, text));
+    table.iter().for_each(|entry| restate(bodies, entry, text));
     index.push_str(&format!("{users}\t{words}\t{start} {}\n", bodies.len()));
     Ok(())
 }
@@ -162,7 +185,7 @@ pub(super) fn keep(
 fn read(table: &[Entry], place: String) -> std::result::Result<Rule, (usize, Error)> {
     let (mut rule, mut seen) = (Rule::new(place), Vec::new());
     for Entry { name, offset, value, .. } in table {
-        let outcome = super::check_new(name, &seen).and_then(|()| set(&mut rule, name, value));
+        let outcome = check_new(name, &seen).and_then(|()| set(&mut rule, name, value));
         outcome
             .map_err(|it| (*offset, it.at(format_args!("rule.{}", quote(excerpt(name, 60))))))?;
         seen.push(name);

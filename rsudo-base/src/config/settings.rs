@@ -4,9 +4,6 @@ use super::rules::Rules;
 use crate::pattern::Pattern;
 use crate::time::Duration;
 
-/// The most signatures on one request, and so the largest quorum.
-pub const MAX_DECISIONS: usize = 16;
-
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     pub url: Option<String>,

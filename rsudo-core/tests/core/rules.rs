@@ -37,7 +37,7 @@ fn config(text: impl AsRef<[u8]>) -> Config {
 }
 
 fn applicable(config: &Config, command: &Resolved) -> Applicable {
-    Applicable::to_call(config, &Named("bob"), Some(command), true).unwrap()
+    config.rules.for_call(&Named("bob"), Some(command), true).unwrap()
 }
 
 const SAMPLE: &str = r#"[policy]

@@ -44,6 +44,10 @@ impl Findings {
         self.all.push((self.area, true, Kind::Refused.because(cause).remedy(remedy)));
     }
 
+    fn warnings(&mut self, all: Vec<Error>) {
+        self.all.extend(all.into_iter().map(|error| (self.area, false, error)));
+    }
+
     fn warning(&mut self, cause: String, remedy: impl Into<String>) {
         self.all.push((self.area, false, Kind::Refused.because(cause).remedy(remedy)));
     }
@@ -62,7 +66,7 @@ pub fn run() -> Report {
         ("enrolled", enrolled),
         ("approvers", approver_keys),
         ("roster", roster_in_force),
-        ("rules", rules::check),
+        ("rules", |findings, config| rules::warnings(config).map(|all| findings.warnings(all))),
         ("audit", audit),
         ("server", server),
     ];
@@ -344,7 +348,7 @@ fn approver_keys(findings: &mut Findings, config: &Config) -> Result<()> {
 fn roster_in_force(findings: &mut Findings, _: &Config) -> Result<()> {
     let (problems, warnings) = roster::findings();
     problems.into_iter().for_each(|error| findings.fault(error, MEND_MODE));
-    findings.all.extend(warnings.into_iter().map(|error| (findings.area, false, error)));
+    findings.warnings(warnings);
     Ok(())
 }
 

@@ -1,13 +1,12 @@
 //! Rules that can never match, or that no trusted approver can meet.
 
-use super::Findings;
-use rsudo_core::Result;
 use rsudo_core::approvers::Approvers;
 use rsudo_core::config::Config;
 use rsudo_core::panel::Panel;
 use rsudo_core::pattern::{Pattern, glob_matches};
 use rsudo_core::rule::{Action, Rule};
 use rsudo_core::text::quote;
+use rsudo_core::{Error, Kind, Result};
 use rsudo_host::accounts::{self, Account};
 use rsudo_host::approvers;
 use rsudo_host::demands::Spellings;
@@ -15,13 +14,14 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-pub(super) fn check(findings: &mut Findings, config: &Config) -> Result<()> {
-    let rules = config.rules.all()?;
+pub fn warnings(config: &Config) -> Result<Vec<Error>> {
+    let (rules, mut warnings) = (config.rules.all()?, Vec::new());
     // If the keys cannot be read, that is reported with them.
     let trusted = approvers::load().ok();
     for (index, rule) in rules.iter().enumerate() {
-        let mut warn = |fault: String, remedy| {
-            findings.warning(format!("the rule at {} {fault}", rule.place), remedy);
+        let mut warn = |fault: String, remedy: &str| {
+            let cause = format!("the rule at {} {fault}", rule.place);
+            warnings.push(Kind::Refused.because(cause).remedy(remedy));
         };
         if let Some(why) = why_never(rule, config) {
             warn(format!("can never match: {why}"), "Mend it, or remove it");
@@ -39,7 +39,7 @@ pub(super) fn check(findings: &mut Findings, config: &Config) -> Result<()> {
             }
         }
     }
-    Ok(())
+    Ok(warnings)
 }
 
 fn why_never(rule: &Rule, config: &Config) -> Option<String> {
