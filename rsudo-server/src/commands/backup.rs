@@ -167,6 +167,7 @@ pub async fn restore(config: &Config, mut file: &File, out: Output) -> Result<()
     }
     let counts = std::mem::take(&mut filled.counts);
     filled.commit().await?;
-    note("Tokens, approvers and clients that were removed since the backup are back. Check them.");
+    note("Whatever was removed, revoked or rejected since the backup is back. Do that again, and");
+    note("publish the latest rosters again. Sign-in links from before no longer work.");
     report("restored", &contents.heading, &counts, out)
 }

@@ -120,6 +120,10 @@ fn check_exposure(config: &Config, no_auth: bool) -> Result<()> {
         !(no_auth && config.proxy.is_in_front()),
         "--no-auth behind a proxy would make an administrator of whoever reaches the proxy"
     );
+    ensure!(
+        !(no_auth && config.server.socket.is_some()),
+        "--no-auth on a socket would make an administrator of every container that mounts it"
+    );
     Ok(())
 }
 

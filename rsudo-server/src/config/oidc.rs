@@ -1,8 +1,8 @@
 //! The settings for signing in with OpenID Connect.
 
-use crate::access::Scope;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rsudo_api::Role;
+use rsudo_api::proof::sha256_hex;
 use rsudo_core::time::Duration;
 use serde::Deserialize;
 use std::path::PathBuf;
@@ -62,15 +62,13 @@ impl Settings {
         ensure!(!self.client_id.is_empty(), "[oidc] needs a client_id");
         ensure!(self.session_lifetime <= MAX_SESSION, "[oidc] session_lifetime is over a day");
         ensure!(!self.groups.is_empty(), "[oidc] admits nobody without an [[oidc.groups]] table");
-        self.groups.iter().try_for_each(|Group { name, scope, .. }| {
-            scope.parse::<Scope>().map(drop).with_context(|| format!("[[oidc.groups]] {name:?}"))
-        })
+        Ok(())
     }
 
     /// Changes with anything that decides who gets which rights.
     pub fn digest(&self) -> String {
         let groups = Vec::from_iter(self.groups.iter().map(|g| (&g.name, g.role, &g.scope)));
         let rights = (&self.issuer, &self.client_id, &self.groups_claim, groups);
-        crate::secret::hash(&serde_json::json!(rights).to_string())
+        sha256_hex(serde_json::json!(rights).to_string().as_bytes())
     }
 }

@@ -9,7 +9,7 @@ mod transport;
 use crate::config::oidc::{Group, Settings};
 use crate::config::{Config, dashboard_home};
 use crate::problem::{Problem, Result};
-use crate::{files, outbound};
+use crate::{access, files, outbound};
 use anyhow::{Context, ensure};
 use claims::{Claims, Others};
 use openidconnect::core::{
@@ -120,6 +120,9 @@ impl Provider {
     pub fn load(config: &Config, url: &str) -> anyhow::Result<Option<Self>> {
         let load = |settings: &Settings| {
             read_secret(settings)?;
+            for Group { name, scope, .. } in &settings.groups {
+                scope.parse::<access::Scope>().with_context(|| format!("the group {name:?}"))?;
+            }
             anyhow::Ok(Self {
                 issuer: IssuerUrl::new(settings.issuer.clone()).context("issuer")?,
                 redirect: RedirectUrl::new(dashboard_home(url))?,

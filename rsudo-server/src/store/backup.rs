@@ -14,6 +14,8 @@ use std::io::{Read, Write};
 
 /// Request content and its keys must not outlive the request. The heading stands for `migrations`.
 const LEFT_OUT: [&str; 3] = ["contents", "content_keys", "migrations"];
+/// A sign-in link may have been spent since the backup, and must not add a second key.
+const VOID_LINKS: &str = "DELETE FROM links; UPDATE sessions SET may_add_device = 0";
 /// What one INSERT carries at most.
 const BATCH_VALUES: usize = 1000;
 const BATCH_BYTES: usize = 1 << 20;
@@ -145,6 +147,9 @@ impl Database {
         }
         batch.insert(&mut tx).await?;
         tx.script(&afterwards).await?;
+        if known.contains_key("links") {
+            tx.script(VOID_LINKS).await?;
+        }
         Ok(Filled { counts, strangers, tx })
     }
 }

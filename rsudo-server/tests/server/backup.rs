@@ -20,6 +20,7 @@ on_both_databases!(
     a_backup_of_a_busy_server_is_of_one_moment,
     a_damaged_backup_is_refused_whole_and_nothing_is_overwritten,
     every_table_is_in_a_backup_and_content_is_not,
+    a_restore_brings_back_no_sign_in_link,
     the_sample_of_version_1_is_restored,
 );
 
@@ -198,6 +199,25 @@ async fn every_table_is_in_a_backup_and_content_is_not(db: Database) {
     db.execute(&site, "INSERT INTO later VALUES (NULL, 1)").await;
     let refusal = site.refusal(&["backup", site.path("second").to_str().unwrap()]);
     assert!(refusal.contains("table later") && !site.path("second").exists(), "{refusal}");
+}
+
+async fn a_restore_brings_back_no_sign_in_link(db: Database) {
+    let mut old = db.site().await;
+    let (code, session) = (old.link_code(&["dana"]), old.browser(&old.link_code(&["erin"])).await);
+    let file = old.back_up("backup");
+    let mut new = db.another().await.unused_site();
+    new.json(&["restore", &file]);
+    for is_restored in [false, true] {
+        if is_restored {
+            old.stop(Signal::SIGKILL);
+            new.address.clone_from(&old.address);
+            new.start(&[]).await;
+        }
+        let signed_in = old.post("session", "", &serde_json::json!({"secret": code})).await;
+        assert_eq!(signed_in.status, if is_restored { 401 } else { 200 });
+        let state = old.get("session", &session).await.json();
+        assert!(state["identity"]["name"] == "erin" && state["may_add_device"] == !is_restored);
+    }
 }
 
 async fn the_sample_of_version_1_is_restored(db: Database) {

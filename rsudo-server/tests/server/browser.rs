@@ -32,7 +32,7 @@ impl Site {
         cookie(&reply) + &csrf(&reply) + OURS
     }
 
-    fn link_code(&self, args: &[&str]) -> String {
+    pub fn link_code(&self, args: &[&str]) -> String {
         let made = self.json(&[&["link"], args].concat());
         made["link"].as_str().unwrap().split_once("/#/sign-in/").unwrap().1.into()
     }

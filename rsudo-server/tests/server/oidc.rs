@@ -195,6 +195,9 @@ async fn a_group_gives_its_role_and_scope_and_nothing_that_lasts(db: Database) {
         }
     }
     assert_says(site.post("session/device", &admin, &json!({"key": key})).await, 403, "link");
+    let roster = crate::rosters::roster("*", 1, &[("dana", &new_key())], &[]);
+    let published = site.post("rosters", &admin, &json!({"document": roster})).await.json();
+    assert!(published["added"] == json!([]) && published["notes"].to_string().contains("OpenID"));
     assert_eq!(site.post("invites", &admin, &json!({})).await.status, 200);
 
     // It carries an approver's signature, and is no substitute for one.

@@ -66,6 +66,7 @@ async fn a_socket_alone_needs_no_port_or_certificate_and_is_taken_again_after_a_
         let refusal = other.refusal(&["serve", "--socket", path.to_str().unwrap()]);
         assert!(refusal.contains(cause), "{refusal}");
     }
+    assert!(other.refusal(&["serve", "--no-auth", "--socket", "/absent/x"]).contains("--no-auth"));
     assert!(file.is_file() && server.health().await.is_ok());
 }
 

@@ -16,7 +16,7 @@ mod undo;
 
 use super::output::{Output, note};
 use crate::cli::Quickstart;
-use crate::config::{Config, dashboard_url, plain_url};
+use crate::config::{Config, dashboard_url, plain_address};
 use anyhow::{Context, Result, bail, ensure};
 use journal::Journal;
 use nix::unistd::Uid;
@@ -54,6 +54,10 @@ fn set_up(
     let account = Account::of(accounts::user_by_id(accounts::find_user(user)?.uid.as_raw())?)?;
     check_account(&account, host)?;
     let before = Config::load(None, None)?;
+    ensure!(
+        before.server.has_port(),
+        "the server has only a socket, which a device cannot reach. Set [server] bind too"
+    );
     check_no_other_server(host, &before, journal)?;
     let changes = address::changes(&options.address, &before, journal)?;
 
@@ -112,7 +116,9 @@ fn check_account(account: &Account, host: &HostConfig) -> Result<()> {
 }
 
 fn check_no_other_server(host: &HostConfig, config: &Config, journal: &Journal) -> Result<()> {
-    let Some(known) = host.server.url.as_deref().map(plain_url).transpose()? else { return Ok(()) };
+    let Some(known) = host.server.url.as_deref().map(plain_address).transpose()? else {
+        return Ok(());
+    };
     let is_ours = [config.public_url()?, address::for_host(config)?].contains(&known)
         || journal.registered_at.as_ref() == Some(&known);
     let origin = host.origin("server.url").unwrap_or(paths::CONFIG);
