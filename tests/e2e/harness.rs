@@ -8,7 +8,8 @@ use rsudo_tests::*;
 fn a_host_has_the_sudo_it_was_asked_for(host: &FreshHost) {
     let name = if host.sudo.is_rs() { "sudo-rs 0." } else { "Sudo version 1.9" };
     host.alice.run("sudo --version").succeeds().says(name);
-    assert_eq!(host.exists("/usr/libexec/sudo"), !host.sudo.is_rs());
+    let has_original = !host.sudo.is_rs() || host.exists("/usr/bin/sudo.ws");
+    assert_eq!(host.exists("/usr/libexec/sudo"), has_original);
 }
 
 #[apply(each_sudo)]

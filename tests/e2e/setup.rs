@@ -154,13 +154,13 @@ fn a_dry_run_says_what_would_change_and_changes_nothing(host: &FreshHost) {
 
 #[apply(each_sudo)]
 fn setup_changes_nothing_if_it_cannot_finish_safely(host: &FreshHost) {
-    host.sh("cd / && tar -cf /tmp/sound.tar etc/sudoers usr/sbin/visudo usr/lib/*/security/pam_rsudo.so");
+    host.sh("cd / && tar -chf /tmp/sound.tar etc/sudoers usr/sbin/visudo usr/lib/*/security/pam_rsudo.so");
     let rule =
         |rule| format!("echo -e '[policy]\\nsudoers_rule = \"{rule}\"' >/etc/rsudo/config.toml");
     for (obstacle, complaint) in [
         (rule("ALL=((").as_str(), "visudo"),
         (rule("ALL=(ALL) NOPASSWD: ALL").as_str(), "NOPASSWD"),
-        ("rm /usr/sbin/visudo", "visudo"),
+        ("rm -f /usr/{sbin,lib/cargo/bin}/visudo*", "visudo"),
         ("rm /usr/lib/*/security/pam_rsudo.so", "pam_rsudo.so"),
         ("sed -i s/GLIBC_2/GLIBC_9/g /usr/lib/*/security/pam_rsudo.so", "will not load"),
         ("sed -i /includedir/d /etc/sudoers", "@includedir"),
