@@ -4,6 +4,7 @@ FROM docker.io/library/rust:1-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN cargo build --locked --release -p rsudo-server
+RUN packaging/licences "$(rustc --print host-tuple)" rsudo-server >third-party-licences
 
 FROM docker.io/library/debian:bookworm-slim
 # The certificates are for webhooks and PostgreSQL.
@@ -13,6 +14,7 @@ RUN apt-get update \
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin rsudo-server
 RUN install -d -o rsudo-server -g rsudo-server /var/lib/rsudo-server
 COPY --from=build /source/target/release/rsudo-server /usr/bin/rsudo-server
+COPY --from=build /source/LICENSE-* /source/third-party-licences /usr/share/licenses/rsudo-server/
 
 USER 10001:10001
 VOLUME /var/lib/rsudo-server

@@ -32,16 +32,22 @@ MODULE_FLAGS = --cfg sha2_backend="soft" --cfg sha2_backend_soft="compact" \
 	--cfg curve25519_dalek_backend="serial" -C force-frame-pointers=yes
 PROFILE = release
 TARGET = $(abspath $(or $(CARGO_TARGET_DIR),target))
-OUT = $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
-MODULES = $(TARGET)/module
+CACHE = $(or $(RSUDO_CACHE),$(or $(XDG_CACHE_HOME),$(HOME)/.cache)/rsudo)
+OUT = $(TARGET)$(if $(CROSS),/$(TRIPLE))/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
+MODULES = $(TARGET)$(if $(CROSS),/$(TRIPLE))/module
 STAGE = $(OUT)/stage
 BUILT = $(addprefix $(OUT)/,$(PROGRAMS) $(HELPERS) share) \
 	$(if $(HOST_SIDE),$(addprefix $(MODULES)/,libpam_rsudo.so libnss_rsudo.so librsudo_stage2.so))
 SELECT = $(addprefix -p ,$(PROGRAMS) xtask)
+# $(call cargo-build,RUSTFLAGS). packaging/cross/cross.mk replaces both of these.
+cargo-build = $(if $1,RUSTFLAGS='$(RUSTFLAGS) $1') $(CARGO) build
+XTASK = $(OUT)/xtask
 RUNNER = --config 'target."cfg(unix)".runner = ["$(CURDIR)/scripts/test-runner"]'
 
 HOST_PACKAGES = gcc libc6-dev libpam0g-dev iproute2 mount openssh-client openssl passwd procps util-linux
-TEST_PACKAGES = acl ansible-core binutils faketime logrotate man-db pgbouncer postgresql strace
+# After Debian 13, pivot_root is a package further.
+HOST_PACKAGES += $(if $(wildcard /sbin/pivot_root),,util-linux-extra)
+TEST_PACKAGES = acl ansible-core binutils faketime gpg logrotate man-db pgbouncer postgresql strace
 
 # Those that xtask writes man pages and completions for, whichever are built.
 export RSUDO_PROGRAMS = rsudo-grant rsudo rsudo-approve rsudo-server rsudo-tray
@@ -58,13 +64,13 @@ remove-manuals = set -e; for file in $$(scripts/manuals "$(DESTDIR)$(PREFIX)/sha
 
 build:
 ifneq ($(HOST_SIDE),)
-	RUSTFLAGS='$(RUSTFLAGS) $(MODULE_FLAGS)' $(CARGO) build --profile module -p pam_rsudo -p nss_rsudo
+	$(call cargo-build,$(MODULE_FLAGS)) --profile module -p pam_rsudo -p nss_rsudo
 	@# By itself, so that what it asks of the shared crates stays out of the first stage.
-	RUSTFLAGS='$(RUSTFLAGS) $(MODULE_FLAGS)' $(CARGO) build --profile module -p rsudo-stage2
+	$(call cargo-build,$(MODULE_FLAGS)) --profile module -p rsudo-stage2
 endif
-	$(CARGO) build --profile $(PROFILE) $(SELECT)
+	$(call cargo-build) --profile $(PROFILE) $(SELECT)
 	@rm -rf $(OUT)/share
-	$(OUT)/xtask $(OUT)/share
+	$(XTASK) $(OUT)/share
 
 # After `make && sudo make install`, root must not leave its own files in the caller's tree.
 ALREADY_BUILT = $(if $(filter-out $(wildcard $(BUILT)),$(BUILT)),,$(filter 0,$(shell id -u)))
@@ -88,6 +94,7 @@ ifneq ($(HOST_SIDE),)
 endif
 ifneq ($(SERVER),)
 	@scripts/put 0644 conf/rsudo-server.sysusers "$(DESTDIR)$(PREFIX)/lib/sysusers.d/rsudo-server.conf"
+	@scripts/put 0644 rsudo-server/proto/rsudo/v1/rsudo.proto "$(DESTDIR)$(PREFIX)/share/rsudo-server/rsudo/v1/rsudo.proto"
 endif
 	@set -e; for name in $(PROGRAMS); do \
 		scripts/put 0755 $(OUT)/$$name "$(DESTDIR)$(PREFIX)/bin/$$name"; done
@@ -111,6 +118,7 @@ endif
 	at="$(DESTDIR)$(PREFIX)"; rm -f $(PROGRAMS:%="$$at"/bin/%) \
 		$(UNITS:%="$$at"/lib/systemd/system/%) $(TMPFILES:%="$$at"/lib/tmpfiles.d/%.conf) \
 		$(SERVER:%="$$at"/lib/sysusers.d/%.conf)
+	$(if $(SERVER),rm -rf "$(DESTDIR)$(PREFIX)/share/rsudo-server")
 	@$(call remove-manuals,$(PROGRAMS))
 	$(LDCONFIG)
 
@@ -167,6 +175,8 @@ lint-rest:
 
 clean:
 	$(CARGO) clean
+
+include $(if $(CROSS),packaging/cross/cross.mk)
 include rsudo-server/dashboard/dashboard.mk
 include editors/editors.mk
 include rsudo-tray/tray.mk
@@ -178,3 +188,4 @@ include tests/ansible/ansible.mk
 include tests/tests.mk
 include tests/mcp/mcp.mk
 include rsudo-server/server.mk
+include tests/platforms/platforms.mk

@@ -14,8 +14,8 @@ AUTOSTART = $(DESTDIR)$(SYSCONFDIR)/xdg/autostart/rsudo-tray.desktop
 tray:
 	@pkg-config --atleast-version=4.6 gtk4 || { echo "The tray needs GTK 4.6 or later." \
 		"On Debian or Ubuntu, install: $(TRAY_BUILD_PACKAGES)" >&2; exit 1; }
-	$(CARGO) build --profile $(PROFILE) -p rsudo-tray -p xtask
-	$(OUT)/xtask $(OUT)/share
+	$(call cargo-build) --profile $(PROFILE) -p rsudo-tray $(if $(CROSS),,-p xtask)
+	$(XTASK) $(OUT)/share
 
 install-tray: $(if $(TRAY_ALREADY_BUILT),,tray) install-tray-files
 

@@ -6,10 +6,9 @@
 SELINUX_OUT = $(TARGET)/selinux
 SELINUX_TOOLS = checkpolicy gawk m4 semodule-utils
 SELINUX_MODULE = $(DESTDIR)$(PREFIX)/share/selinux/packages/rsudo.pp
-SELINUX_RELABEL = restorecon -R -i /etc/rsudo /etc/rsudo.d /etc/rsudo-server /run/rsudo \
+SELINUX_RELABEL = restorecon -R -i /etc/rsudo /etc/rsudo.d /etc/rsudo-server /run/rsudo /run/rsudo-server \
 	/var/lib/rsudo /var/lib/rsudo-server /var/log/rsudo /var/log/rsudo-server \
 	"$(PREFIX)/bin/rsudo-server" "$(PREFIX)/libexec/rsudo"
-SELINUX_CACHE = $(or $(RSUDO_CACHE),$(or $(XDG_CACHE_HOME),$(HOME)/.cache)/rsudo)/selinux
 
 .PHONY: selinux lint-selinux install-selinux uninstall-selinux test-selinux
 
@@ -34,7 +33,7 @@ uninstall-selinux:
 	rm -f "$(SELINUX_MODULE)"
 
 # DEBS names a folder of packages that are already built.
-test-selinux: selinux $(if $(DEBS),,deb)
+test-selinux: $(if $(DEBS),,deb)
 	@scripts/install-packages debian-archive-keyring e2fsprogs mmdebstrap
-	scripts/as-root selinux/test/run "$(SELINUX_CACHE)" $(SELINUX_OUT)/rsudo.pp \
-		$(foreach name,rsudo rsudo-server rsudo-approve,$(or $(DEBS),dist)/$(name)_*.deb)
+	scripts/as-root selinux/test/run "$(CACHE)/selinux" \
+		$(foreach name,rsudo-selinux rsudo rsudo-server rsudo-approve,$(or $(DEBS),dist)/$(name)_*.deb)

@@ -23,15 +23,30 @@ test_each_package_has_its_own_files_with_plain_modes() {
         has $name /usr/bin/$name "/usr/share/man/man[18]/$name.[18].gz" "/usr/share/zsh/$zsh/_$name" \
             /usr/share/bash-completion/completions/$name /usr/share/fish/vendor_completions.d/$name.fish
     done
+    files rsudo-selinux >/tmp/rsudo-selinux
+    has rsudo-selinux /usr/share/selinux/packages/rsudo.pp
     has rsudo /usr/bin/rsudo-grant /usr/libexec/rsudo/rsudo-{relay,mcp,write,stage2.so} /etc/logrotate.d/rsudo \
         "$libraries"/{security/pam_rsudo.so,libnss_rsudo.so.2} /usr/share/man/man1/rsudo-register.1.gz \
         /usr/lib/{systemd/system/rsudo-watch.service,tmpfiles.d/rsudo.conf}
-    has rsudo-server /etc/{rsudo-server/config.toml,logrotate.d/rsudo-server} \
+    has rsudo-server /usr/share/rsudo-server/rsudo/v1/rsudo.proto /etc/{rsudo-server/config.toml,logrotate.d/rsudo-server} \
         /usr/lib/{systemd/system/rsudo-server.service,{sysusers,tmpfiles}.d/rsudo-server.conf}
     has rsudo-tray /etc/xdg/autostart/rsudo-tray.desktop /usr/share/applications/rsudo-tray.desktop
 
     prints '' sh -c "cut -d' ' -f3 /tmp/rsudo* | sort | uniq --repeated"
     prints $'-rw-r--r-- root:root\n-rwxr-xr-x root:root' sh -c "cut -d' ' -f1,2 /tmp/rsudo* | sort -u"
+}
+
+test_each_package_has_the_licences_of_what_it_links() {
+    local name folder=/usr/share/licenses
+    if [[ $FORMAT == deb ]]; then folder=/usr/share/doc; fi
+    for name in rsudo rsudo-server rsudo-approve; do
+        add $name
+        says 'Brian Smith' cat $folder/$name/third-party-licences
+        says 'isis agora lovecruft' cat $folder/$name/third-party-licences
+    done
+    says 'rusqlite developers' cat $folder/rsudo-server/third-party-licences
+    refuses '' grep -E 'rusqlite|proptest|gtk4' $folder/rsudo/third-party-licences
+    if [[ $FORMAT == rpm ]]; then says 'AND BSD-3-Clause' rpm -qp --queryformat '%{LICENSE}' "$(package rsudo)"; fi
 }
 
 test_systemd_and_logrotate_accept_their_files() {
