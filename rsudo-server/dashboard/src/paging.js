@@ -32,13 +32,15 @@ export function pagedTable(columns, row) {
   let shown = { starts: [""], items: /** @type {T[]} */ ([]), next: "", text: "" };
   /** @type {{source: Source<T>, none: Child}} */
   let list = { source: fromList([]), none: null };
-  let [latest, wanted] = [0, [""]];
+  let [latest, answered, wanted] = [0, 0, [""]];
 
   /** @param {string[]} starts @returns {Promise<void>} */
   async function go(starts) {
     const own = ++latest;
     wanted = starts;
-    const { items, next = "" } = await list.source(starts[starts.length - 1]);
+    const { items, next = "" } = await list
+      .source(starts[starts.length - 1])
+      .finally(() => answered++);
     if (own !== latest) return;
     if (!items.length && starts.length > 1) return go(starts.slice(0, -1));
     // Left alone if it is the same, so that the keyboard's focus and a selection stay.
@@ -62,6 +64,8 @@ export function pagedTable(columns, row) {
   return {
     element: h("div", "paged", body, turner),
     items: () => shown.items,
+    /** A timer must wait for this, or each read of a slow server would displace the one before. */
+    isBusy: () => answered < latest,
     /** Reads the same page again. */
     reload: () => go(wanted),
     /** Starts at the first page. @param {Source<T>} source @param {Child} [none] what stands for an empty list */

@@ -271,7 +271,10 @@ function followers(scope, signal) {
   which.ariaLabel = "Which hosts";
   which.onchange = () => attempt(show);
   // The frame's banner tells of a server that is lost.
-  const watching = setInterval(() => document.hidden || list.reload().catch(() => {}), HOSTS_MS);
+  const watching = setInterval(
+    () => document.hidden || list.isBusy() || list.reload().catch(() => {}),
+    HOSTS_MS,
+  );
   signal.onabort = () => clearInterval(watching);
   const head = h("header", "heading", h("div", "", h("h2", "", "Hosts")), which);
   return {

@@ -47,6 +47,7 @@ export async function windows(root, signal) {
   }
 
   function refresh() {
+    if (list.isBusy()) return;
     if (!isStale && list.items().every(({ expires }) => secondsUntil(expires))) return;
     isStale = false;
     attempt(list.reload);
