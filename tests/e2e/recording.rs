@@ -20,7 +20,7 @@ fn a_gated_users_session_is_recorded_and_replays(host: &Host) {
     host.sh("rsudo-grant setup && rsudo-grant check");
 
     carol.run("sudo echo not-gated").prints("not-gated");
-    assert!(!host.exists("/var/log/sudo-io") && recordings(&host).is_empty());
+    assert!(!host.exists("/var/log/sudo-io") && recordings(host).is_empty());
 
     // A file of the caller's own does not pass for the recording.
     bob.run("sudo echo piped 3>timing").prints("piped");

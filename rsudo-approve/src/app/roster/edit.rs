@@ -44,8 +44,10 @@ pub async fn run(change: Change, edit: Edit) -> Result<()> {
     }
     let is_done = |base: &&SignedRoster| {
         let last = base.roster();
-        !(matches!(change, Change::Renew) || edit.from_saved)
-            && !(edit.expires.is_some() || edit.no_expiry || last.has_expired(next.issued))
+        let sets_expiry = edit.expires.is_some() || edit.no_expiry;
+        let is_forced = matches!(change, Change::Renew) || edit.from_saved || sets_expiry;
+        !is_forced
+            && !last.has_expired(next.issued)
             && last.serial + 1 == serial
             && (&last.approvers, &last.revoked) == (&next.approvers, &next.revoked)
     };
