@@ -46,11 +46,11 @@ $(PEERS_PYTHON): $(PEERS)/requirements.txt
 peers-stage: $(PEERS_NODE) $(PEERS_PYTHON)
 	@scripts/install-packages curl
 
-peers-lint: $(PEERS_NODE)
+peers-lint: $(PEERS_NODE) $(PEERS_PYTHON)
 	cd $(PEERS) && npm run --silent lint
-	@scripts/install-packages mypy pyflakes3
+	@scripts/install-packages pyflakes3
 	pyflakes3 $(PEERS)/*.py
-	mypy --strict --ignore-missing-imports --cache-dir=/dev/null $(PEERS)/*.py
+	$(PEERS)/venv/bin/mypy --strict --ignore-missing-imports --cache-dir=/dev/null $(PEERS)/*.py
 
 lint-rest: peers-lint
 test-tools: peers-stage
