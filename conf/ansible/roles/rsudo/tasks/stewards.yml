@@ -76,7 +76,7 @@
     rsudo_roster: "{{ lookup('ansible.builtin.file', rsudo_roster_file) }}"
     # The server may have brought a later one since the file was made.
     rsudo_is_overtaken: >-
-      {{ rsudo_roster | regex_findall('Serial:\\s+(\\d+)') | map('int') | max | default(rsudo_held.serial)
+      {{ rsudo_roster | regex_findall('Serial: +([0-9]+)') | map('int') | max | default(rsudo_held.serial)
          < rsudo_held.serial }}
     # A dry run has not added the steward who may have signed it.
     rsudo_can_judge: "{{ rsudo_can_ask and rsudo_would_add_steward is not changed }}"
