@@ -94,7 +94,7 @@ impl Command {
 pub struct Resolved {
     pub command: Command,
     /// Other ways a pattern may name the program: under `/bin`, or by its bare name. For sudoedit,
-    /// the real paths of its files.
+    /// the real paths of its files, where those are certain.
     pub aliases: Vec<Bytes>,
     /// The file that the program is once every link is followed.
     pub target: Bytes,

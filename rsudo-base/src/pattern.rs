@@ -177,7 +177,8 @@ impl Pattern {
             // Each file is edited by itself, in whatever company.
             Mode::Edit if !words.is_empty() => {
                 let files = || command.arguments.iter().chain(aliases);
-                words.iter().any(|word| files().any(|file| is_meant((word, file))))
+                aliases.len() < count
+                    || words.iter().any(|word| files().any(|file| is_meant((word, file))))
             }
             _ => self.takes(count) && words.iter().zip(&command.arguments).all(is_meant),
         };

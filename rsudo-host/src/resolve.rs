@@ -1,7 +1,7 @@
 //! What the host's file system says about a command's arguments, and about a pattern's program.
 
 use crate::accounts::{self, Account};
-use crate::walk::{Sight, Walker};
+use crate::walk::{Found, Sight, Walker};
 use rsudo_core::command::{Command, Mode, Resolved};
 use rsudo_core::config::Policy;
 use rsudo_core::pattern::Pattern;
@@ -30,9 +30,11 @@ pub fn edit(args: &SudoArgs, account: &Account) -> Result<Resolved> {
     };
     let real_path = |file: &Vec<u8>| {
         let path = as_path(&command.directory).join(as_path(file));
-        Ok(Walker::new(account).walk(&path, Sight::Process)?.target.into_os_string().into_vec())
+        let walked = Walker::new(account).walk(&path, Sight::Process).ok()?;
+        let is_certain = !walked.changeable && !matches!(walked.found, Found::Hidden);
+        is_certain.then(|| walked.target.into_os_string().into_vec())
     };
-    let aliases = command.arguments.iter().map(real_path).collect::<Result<_>>()?;
+    let aliases = command.arguments.iter().filter_map(real_path).collect();
     Ok(Resolved { command, aliases, target: SUDOEDIT.into(), replaceable: false })
 }
 

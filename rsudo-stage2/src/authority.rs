@@ -69,6 +69,7 @@ fn ask_for_the_call(case: &mut Hearing, record: &mut Record) -> Ruling<Found> {
         // Judged as it stands: no pattern of the policy's allows such a form either.
         check_may_be_approved(case)?;
         let (resolved, form) = forms::spell_out(&case.sudo.args, &case.account, &case.environment)?;
+        case.case.spelled_out = Some(resolved.clone());
         (case.case.sudo.call, case.form) = (Call::Run(resolved), form);
         let Passed { preserved, environment } = &case.form.passed;
         let names = preserved.iter().map(|(name, _)| name).chain(environment);

@@ -126,6 +126,20 @@ fn nopasswd_does_not_admit_a_gated_user_when_the_module_does_not_load(host: &Hos
     host.alice.command("sudo -S id -u").input("staple\n").run().prints("0");
 }
 
+#[apply(each_sudo)]
+fn losing_one_line_of_the_guard_locks_nobody_out_and_lets_nobody_in(host: &Host) {
+    let bob = host.enrolled("bob");
+    give_nopasswd(host, &bob);
+    let wired = host.read("/etc/pam.d/sudo");
+    for lost in ["use_uid user ingroup", "ruser != root", "pam_permit"] {
+        let kept: Vec<_> = wired.lines().filter(|line| !line.contains(lost)).collect();
+        assert_eq!(kept.len() + 1, wired.lines().count());
+        host.write("/etc/pam.d/sudo", kept.join("\n") + "\n");
+        host.alice.run_with_password("sudo -kS id -u").prints("0");
+        bob.run("sudo -n id -u").refused("no grant");
+    }
+}
+
 #[apply(classic_sudo)]
 fn a_site_that_asks_for_no_passwords_does_not_open_rsudos_rule(host: &Host) {
     let bob = host.enrolled("bob");

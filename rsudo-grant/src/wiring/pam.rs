@@ -34,6 +34,8 @@ fn our_lines(module: &Module, groups: &[String]) -> (Vec<String>, String) {
         guard.push(format!("account [auth_err=ignore default=die] {GUARD}"));
         head.push(line("account", &format!("success={0} ignore={0}", guard.len())));
         head.extend(guard);
+        // If one of those lines is lost, the jump takes this one and none of the site's.
+        head.push("account [default=ignore] pam_permit.so".into());
     } else {
         head.push(line("account", "success=ignore ignore=ignore"));
     }

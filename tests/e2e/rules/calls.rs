@@ -98,7 +98,14 @@ fn a_rule_can_deny_editing_one_file(host: &Host) {
     host.sh("touch /etc/kept");
     host.grant("30 --user bob");
     rules(host, &["commands = ['sudoedit /etc/kept']; action = 'deny'"]);
-    for files in ["/etc/kept", "/etc//kept", "/usr/../etc/kept", "kept", "/etc/motd /etc/kept"] {
+    for files in [
+        "/etc/kept",
+        "/etc//kept",
+        "/usr/../etc/kept",
+        "/proc/self/cwd/kept",
+        "kept",
+        "/etc/motd /etc/kept",
+    ] {
         bob.run(&format!("cd /etc; {}", EDIT.replace("/etc/motd", files))).refused("denies");
     }
     host.sh("rsudo-grant explain --user bob sudoedit /etc/./kept").says("deny: the rule at");
