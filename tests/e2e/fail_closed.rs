@@ -284,7 +284,7 @@ fn someone_who_is_root_only_by_a_grant_can_finish_the_upgrade_and_no_more(host: 
     bob.run("sudo rsudo-grant setup").succeeds();
     bob.run("sudo rsudo-grant setup").fails().says("only through rsudo");
 
-    host.sh("rsudo-grant check && ! grep use_uid /etc/pam.d/sudo*");
+    host.sh("rsudo-grant check && ! grep -E '^auth .*succeed_if|uid eq 0' /etc/pam.d/sudo*");
     host.sh(STOCK_PAM);
     assert!(!gets_root(&bob, ""));
 }
